@@ -1,0 +1,1 @@
+"""A proving compiler for reversible lattice automata."""

@@ -1,0 +1,1 @@
+"""The language of rule files, and its translation to the IR."""

@@ -1,0 +1,1 @@
+"""Boolean circuits for the bit-sliced back end."""

@@ -1,0 +1,1 @@
+"""The one representation that the provers and every back end read."""

@@ -1,0 +1,65 @@
+"""Lattices, and the schedules that split their sites into groups."""
+
+import math
+from dataclasses import dataclass
+
+Offset = tuple[int, ...]
+
+
+def add(a: Offset, b: Offset) -> Offset:
+    return tuple(p + q for p, q in zip(a, b, strict=True))
+
+
+def subtract(a: Offset, b: Offset) -> Offset:
+    return tuple(p - q for p, q in zip(a, b, strict=True))
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """A periodic lattice. Offsets are (x, y, z); arrays are indexed the other way, [z, y, x].
+
+    `directions[l]` is the offset of neighbour `l`, and `basis[a]` is the Cartesian position of
+    the site one step along axis `a`.
+    """
+
+    name: str
+    directions: tuple[Offset, ...]
+    basis: tuple[tuple[float, ...], ...]
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.basis)
+
+    @property
+    def origin(self) -> Offset:
+        return (0,) * self.dimensions
+
+
+LINE = Lattice("line", ((1,), (-1,)), ((1.0,),))
+SQUARE = Lattice("square", ((1, 0), (0, 1), (-1, 0), (0, -1)), ((1.0, 0.0), (0.0, 1.0)))
+TRIANGULAR = Lattice(
+    "triangular",
+    ((1, 0), (0, 1), (-1, 1), (-1, 0), (0, -1), (1, -1)),
+    ((1.0, 0.0), (0.5, math.sqrt(3) / 2)),
+)
+CUBIC = Lattice(
+    "cubic",
+    ((1, 0, 0), (0, 1, 0), (0, 0, 1), (-1, 0, 0), (0, -1, 0), (0, 0, -1)),
+    ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)),
+)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Which sites act, and in what order.
+
+    `rounds[t % len(rounds)]` lists the groups of step `t`. A group is a set of positions in a
+    cell of size `period`, repeated over the lattice.
+    """
+
+    period: Offset
+    rounds: tuple[tuple[tuple[Offset, ...], ...], ...]
+
+    @staticmethod
+    def everywhere(lattice: Lattice) -> "Schedule":
+        return Schedule((1,) * lattice.dimensions, (((lattice.origin,),),))

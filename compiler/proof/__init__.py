@@ -1,0 +1,1 @@
+"""Proofs that a rule is reversible and keeps its laws."""

@@ -1,0 +1,1 @@
+"""The shipped models. Each file is one rule, written in the DSL."""

@@ -1,0 +1,1 @@
+"""Runs a built rule. Internal: users import `revlattice`."""

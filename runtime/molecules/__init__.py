@@ -1,0 +1,1 @@
+"""What is specific to the RLMA and its variants: starts, measurements and pictures."""
