@@ -1,0 +1,31 @@
+"""Checks on the numbers that users pass."""
+
+import math
+from numbers import Integral, Real
+from typing import TypeGuard
+
+import numpy as np
+from revlattice.compiler.errors import StateError
+
+
+def is_whole(value: object) -> TypeGuard[int]:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def is_finite(value: object) -> TypeGuard[float]:
+    if isinstance(value, Integral):
+        return is_whole(value)
+    return isinstance(value, Real) and math.isfinite(value)
+
+
+def whole_pair(value: object) -> tuple[int, int] | None:
+    items = value.tolist() if isinstance(value, np.ndarray) else value
+    if isinstance(items, tuple | list) and len(items) == 2 and all(map(is_whole, items)):
+        return int(items[0]), int(items[1])
+    return None
+
+
+def generator(seed: object) -> np.random.Generator:
+    if not is_whole(seed) or seed < 0:
+        raise StateError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    return np.random.default_rng(seed)
