@@ -1,0 +1,153 @@
+import math
+import weakref
+from types import SimpleNamespace
+from xml.etree import ElementTree
+
+import numpy as np
+import paper_rlma
+import pytest
+from matplotlib.figure import Figure
+from PIL import Image, ImageSequence
+from revlattice.compiler.errors import Error
+from revlattice.compiler.ir.lattice import CUBIC, LINE, SQUARE, TRIANGULAR
+from revlattice.compiler.ir.layer import Layer
+from revlattice.runtime.pictures import draw, save_animation, save_picture
+
+WHITE, RED, BLUE, BLACK = (255, 255, 255), (255, 0, 0), (0, 0, 255), (0, 0, 0)
+COLOURS = (WHITE, RED, BLUE, (0, 255, 0))
+TYPE = Layer(
+    "type",
+    (0, 1, 2, 3),
+    labels=("vacuum", "water", "hydrophilic", "oil"),
+    colours=("#FFFFFF", "#FF0000", "#0000FF", "#00FF00"),
+)
+RISE = math.sqrt(3) / 2
+
+
+def rule_of(lattice, *layers):
+    layers = {layer.name: layer for layer in layers}
+    return SimpleNamespace(name="toy", lattice=lattice, layers=layers)
+
+
+MOLECULAR = rule_of(
+    TRIANGULAR, Layer("orientation", tuple(range(6))), TYPE, Layer("bonds", (0, 1), 6)
+)
+
+
+def colours_at(figure, *points):
+    """The rendered colour at each Cartesian point."""
+    figure.canvas.draw()
+    pixels = np.asarray(figure.canvas.buffer_rgba())[::-1]
+    return [
+        tuple(pixels[int(y), int(x), :3]) for x, y in figure.axes[0].transData.transform(points)
+    ]
+
+
+def test_every_site_is_a_hexagon_at_its_wrapped_cartesian_position():
+    types = np.random.default_rng(1).integers(4, size=(12, 8))
+    figure = draw(rule_of(TRIANGULAR, TYPE), {"type": types})
+    y, x = np.mgrid[:11, :8].reshape(2, -1)
+    # This point is within a hexagon's tip, but beyond a rectangular cell.
+    tips = np.column_stack([(x + y / 2 + 0.03 + 0.5) % 8 - 0.5, y * RISE + 0.5])
+    assert colours_at(figure, *tips) == [COLOURS[kind] for kind in types[y, x]]
+    assert [text.get_text() for text in figure.axes[0].get_legend().texts] == list(TYPE.labels)
+
+
+def test_orientations_and_bonds_point_the_right_way_and_cross_the_seam():
+    state = paper_rlma.to_state(paper_rlma.empty_torus(8, 8))
+    state["type"][2, 2], state["orientation"][2, 2] = 1, 2
+    state["type"][4, 5:7] = 3
+    state["bonds"][4, 5, 0] = state["bonds"][4, 6, 3] = 1
+    along, behind = (3 - 0.15, 2.3 * RISE), (3 + 0.15, 1.7 * RISE)
+    bond_ends = [(7.3, 4 * RISE), (-0.3, 4 * RISE), (6.7, 4 * RISE)]
+    seen = colours_at(draw(MOLECULAR, state), along, behind, *bond_ends)
+    assert seen == [BLACK, RED, (89, 89, 89), (89, 89, 89), COLOURS[3]]
+
+
+def test_a_large_lattice_is_one_image_without_marks():
+    types = np.zeros((256, 384), np.int8)
+    types[200:220, 340:360] = 1
+    figure = draw(MOLECULAR, {"type": types})
+    assert not figure.axes[0].collections
+    assert colours_at(figure, (350 + 105 - 384, 210 * RISE), (350, 210 * RISE)) == [RED, WHITE]
+
+
+def test_lines_squares_and_slices():
+    line = draw(rule_of(LINE, TYPE), {"type": np.array([0, 1, 2, 0])})
+    assert colours_at(line, (1, 0), (2, 0)) == [RED, BLUE]
+    square = draw(rule_of(SQUARE, TYPE), {"type": np.array([[0, 1], [2, 0]])})
+    assert colours_at(square, (1, 0), (0, 1)) == [RED, BLUE]
+    volume = {"type": np.arange(4).repeat(4).reshape(4, 2, 2)}
+    assert colours_at(draw(rule_of(CUBIC, TYPE), volume), (0, 0)) == [BLUE]
+    assert colours_at(draw(rule_of(CUBIC, TYPE), volume, z=1), (0, 0)) == [RED]
+
+
+@pytest.mark.parametrize(
+    ("layer", "row"),
+    [
+        (Layer("spin", (-1, 1, 5)), [-1, 1, 5]),
+        (Layer("count", tuple(range(100))), [0, 1, 2]),
+        (Layer("motion", (-1, 0, 1), 2), [[0, 0], [0, 1], [1, -1]]),
+    ],
+)
+def test_layers_without_colours_still_tell_their_values_apart(layer, row):
+    figure = draw(rule_of(SQUARE, layer), {layer.name: np.array([row])})
+    assert len(set(colours_at(figure, (0, 0), (1, 0), (2, 0)))) == 3
+
+
+def test_draws_on_the_axes_given():
+    figure = Figure()
+    left, right = figure.subplots(1, 2)
+    assert draw(MOLECULAR, paper_rlma.random_state(4, 4, 1), ax=right, title="end") is figure
+    assert (left.has_data(), right.has_data(), right.get_title()) == (False, True, "end")
+
+
+def test_the_suffix_picks_the_format_and_a_title_is_plain_text(tmp_path):
+    for name in ("é b.PNG", "a.svg"):
+        save_picture(MOLECULAR, paper_rlma.random_state(4, 4, 1), tmp_path / name, title="$^$ <a>")
+    with Image.open(tmp_path / "é b.PNG") as image:
+        assert image.format == "PNG"
+    assert ElementTree.parse(tmp_path / "a.svg").getroot().tag.endswith("svg")
+
+
+def test_an_animation_shows_each_frame_and_lets_go_of_it(tmp_path):
+    states = []
+
+    def frames():
+        for kind in (1, 2, 3, 1):
+            assert all(state() is None for state in states[:-1])
+            types = np.full((3, 3), kind)
+            states.append(weakref.ref(types))
+            yield kind, {"type": types}
+
+    save_animation(rule_of(SQUARE, TYPE), frames(), tmp_path / "a.gif", fps=5)
+    with Image.open(tmp_path / "a.gif") as gif:
+        assert (gif.info["duration"], gif.info["loop"]) == (200, 0)
+        seen = [frame.convert("RGB").getpixel((350, 350)) for frame in ImageSequence.Iterator(gif)]
+    assert seen == [COLOURS[kind] for kind in (1, 2, 3, 1)]
+
+
+def test_a_failed_animation_leaves_the_earlier_file_alone(tmp_path):
+    path = tmp_path / "a.gif"
+    path.write_text("earlier")
+    frames = [(0, {"type": np.zeros((2, 2), int)}), (1, {"type": np.zeros((2, 8), int)})]
+    for bad, cause in [(frames, "same shape"), ([], "one frame"), ([frames[0][1]], "pair")]:
+        with pytest.raises(Error, match=cause):
+            save_animation(rule_of(SQUARE, TYPE), bad, path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize(
+    ("name", "types", "options", "cause"),
+    [
+        ("a.jpg", [[0]], {}, r"\.png or \.svg"),
+        ("missing/a.png", [[0]], {}, "cannot write"),
+        ("a.png", [[0]], {"layer": "typo"}, "did you mean 'type'"),
+        ("a.png", [[0]], {"z": 0}, "2-dimensional"),
+        ("a.png", [0], {}, "has shape"),
+        ("a.png", [[7]], {}, "holds 7"),
+    ],
+)
+def test_bad_input_names_the_cause(tmp_path, name, types, options, cause):
+    with pytest.raises(Error, match=cause):
+        save_picture(rule_of(SQUARE, TYPE), {"type": np.array(types)}, tmp_path / name, **options)
