@@ -1,0 +1,158 @@
+"""The expression grammar: one interned node type over the integers.
+
+Conditions are the integers 0 and 1. Build nodes with `revlattice.compiler.ir.build`.
+"""
+
+from collections.abc import Iterable, Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
+from zlib import crc32
+
+import numpy as np
+from numpy.typing import NDArray
+
+from revlattice.compiler.ir.lattice import Offset, add
+
+
+class Op(IntEnum):
+    CONSTANT = 0  # data: the value
+    VARIABLE = 1  # data: a Variable
+    SUM = 2  # data: a coefficient for each argument, and a constant
+    PRODUCT = 3
+    ABS = 4
+    MOD = 5  # data: a positive divisor; as in Python
+    DIV = 6  # data: a positive divisor; rounds down
+    LOOKUP = 7  # data: a Table; an index outside it reads the nearest edge
+    IS_ZERO = 8
+    NONNEGATIVE = 9
+    NOT = 10
+    ALL = 11
+    WHERE = 12  # condition, value if it holds, value if not
+
+
+class Field(NamedTuple):
+    """One integer of the state, placed relative to the acting site."""
+
+    layer: str
+    component: int
+    offset: Offset
+
+    @property
+    def is_parameter(self) -> bool:
+        """It stands for a parameter left symbolic, which belongs to no site."""
+        return not self.offset
+
+    def moved(self, by: Offset) -> "Field":
+        return Field(self.layer, self.component, add(self.offset, by))
+
+
+class Variable(NamedTuple):
+    """An unknown. `version` tells apart the values of one field at different moments."""
+
+    field: Field
+    values: Sequence[int]
+    version: int = 0
+
+
+class Table:
+    """A function of small integers, listed in full. Tables with equal entries are equal."""
+
+    def __init__(self, name: str, lows: tuple[int, ...], entries: NDArray[np.int64]) -> None:
+        self.name = name
+        self.lows = lows
+        self.entries = np.array(entries, dtype=np.int64, order="C")
+        self._content = (lows, self.entries.shape, self.entries.astype("<i8").tobytes())
+        self._hash = hash((lows, self.entries.shape, crc32(self._content[2])))
+        self.low = int(self.entries.min())
+        self.high = int(self.entries.max())
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Table) and self._content == other._content
+
+
+class Node:
+    """An expression whose value lies in `low..high`. Equal expressions are the same object."""
+
+    __slots__ = ("__weakref__", "args", "data", "high", "low", "op", "rank", "variables")
+
+    op: Op
+    args: tuple["Node", ...]
+    data: Any
+    low: int
+    high: int
+    rank: int  # orders operands alike in every process, so that generated C is reproducible
+    variables: frozenset["Node"]
+
+    @property
+    def is_condition(self) -> bool:
+        return self.low >= 0 and self.high <= 1
+
+    @property
+    def field(self) -> Field:
+        variable: Variable = self.data
+        return variable.field
+
+    def __repr__(self) -> str:
+        if not self.args:
+            return repr(self.data[:1] if self.op is Op.VARIABLE else self.data)
+        return f"<{self.op.name} of {len(self.args)} in {self.low}..{self.high}>"
+
+
+_interned: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
+
+
+def intern(op: Op, args: tuple[Node, ...], data: Any, low: int, high: int) -> Node:
+    key = (op, args, data)
+    if (known := _interned.get(key)) is not None:
+        return known
+    node = Node()
+    node.op, node.args, node.data, node.low, node.high = op, args, data, low, high
+    if op is Op.VARIABLE:
+        node.rank = crc32(repr((data.field, data.version)).encode())
+        node.variables = frozenset((node,))
+    else:
+        node.rank = hash((int(op), data or 0, *[arg.rank for arg in args]))
+        node.variables = frozenset().union(*[arg.variables for arg in args])
+    return _interned.setdefault(key, node)
+
+
+def walk(roots: Iterable[Node], stop: Iterable[Node] = ()) -> list[Node]:
+    """Every node under `roots`, arguments first, leaving out `stop` and what only it uses."""
+    seen = set(stop)
+    order = []
+    for root in roots:
+        if root in seen:
+            continue
+        seen.add(root)
+        stack = [(root, iter(root.args))]
+        while stack:
+            node, remaining = stack[-1]
+            for arg in remaining:
+                if arg not in seen:
+                    seen.add(arg)
+                    stack.append((arg, iter(arg.args)))
+                    break
+            else:
+                order.append(node)
+                stack.pop()
+    return order
+
+
+def variables_of(roots: Iterable[Node]) -> list[Node]:
+    found = frozenset[Node]().union(*[root.variables for root in roots])
+    return sorted(found, key=lambda node: (node.field, node.data.version, node.low, node.high))
+
+
+def fields_of(roots: Iterable[Node]) -> set[Field]:
+    return {variable.field for root in roots for variable in root.variables}
+
+
+def count_states(variables: Iterable[Node]) -> int:
+    count = 1
+    for variable in variables:
+        count *= len(variable.data.values)
+    return count
