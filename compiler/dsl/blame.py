@@ -1,0 +1,35 @@
+"""Turns any exception in a rule file into an error at the user's own line."""
+
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from revlattice.compiler.errors import RuleError
+from revlattice.compiler.ir.location import Location, is_internal, locate
+
+
+class PlacedError(RuleError):
+    def __init__(self, location: Location, message: str) -> None:
+        super().__init__(location, message)
+
+    def __str__(self) -> str:
+        location, message = self.args
+        return f"{location}: {message}" + (f"\n    {location.source}" if location.source else "")
+
+
+@contextmanager
+def blaming(fallback: Location) -> Iterator[None]:
+    try:
+        yield
+    except PlacedError:
+        raise
+    except SyntaxError as error:
+        where = locate(error.filename or fallback.file, error.lineno or fallback.line)
+        raise PlacedError(where, f"syntax error: {error.msg}") from None
+    except (Exception, SystemExit) as error:
+        where = fallback
+        for frame, line in traceback.walk_tb(error.__traceback__):
+            if not is_internal(frame):
+                where = locate(frame.f_code.co_filename, line)
+        message = str(error) if isinstance(error, RuleError) else f"{type(error).__name__}: {error}"
+        raise PlacedError(where, message) from None

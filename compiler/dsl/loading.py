@@ -1,0 +1,107 @@
+"""Finds a rule file, runs it, and picks out its model."""
+
+import codecs
+import io
+import os
+import sys
+import tokenize
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from threading import RLock
+from types import ModuleType
+from typing import Any
+
+from revlattice.compiler.dsl.blame import blaming
+from revlattice.compiler.dsl.elaborate import elaborate
+from revlattice.compiler.dsl.model import Model
+from revlattice.compiler.errors import RuleError, unknown
+from revlattice.compiler.ir.location import locate
+from revlattice.compiler.ir.rule import Rule
+
+_LARGEST_FILE = 1 << 22
+_importing = RLock()
+
+
+def _shipped_folder() -> Path:
+    spec = find_spec("revlattice.rules")
+    assert spec and spec.origin
+    return Path(spec.origin).resolve().parent
+
+
+def shipped_rules() -> dict[str, Path]:
+    files = sorted(_shipped_folder().glob("*.py"))
+    return {file.stem: file for file in files if not file.stem.startswith("_")}
+
+
+def load(rule: str | os.PathLike[str], /, **parameters: Any) -> Rule:
+    """Loads a shipped rule by name, or a rule file by path, with any parameters overridden."""
+    if not isinstance(rule, str | os.PathLike):
+        raise RuleError(f"expected the name of a rule or the path of a rule file, not {rule!r}")
+    shipped = shipped_rules()
+    path = shipped.get(rule) if isinstance(rule, str) else None
+    if path is None:
+        path = Path(rule)
+        if path.name == str(rule) and not path.suffix and not path.is_file():
+            raise RuleError(unknown("rule", str(rule), shipped))
+    source = _read(path)
+    path = path.resolve()
+    with _importing, _siblings_importable(path.parent):
+        return elaborate(_model_in(path, source), path.stem, path, parameters)
+
+
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+        if len(data) > _LARGEST_FILE:
+            raise RuleError(f"{path} is too large to be a rule file")
+        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return data.decode("utf-16")
+        return data.decode(tokenize.detect_encoding(io.BytesIO(data).readline)[0])
+    except OSError as error:
+        raise RuleError(f"can't read the rule file {path}: {error.strerror}") from None
+    except (UnicodeError, SyntaxError):
+        raise RuleError(f"{path} isn't UTF-8 text; save it as UTF-8") from None
+
+
+@contextmanager
+def _siblings_importable(folder: Path) -> Iterator[None]:
+    """A rule file may import the files beside it. They are read afresh at each load."""
+    if folder == _shipped_folder():
+        yield
+        return
+    before, bytecode = set(sys.modules), sys.dont_write_bytecode
+    sys.path.append(str(folder))
+    sys.dont_write_bytecode = True
+    sys.path_importer_cache.pop(str(folder), None)
+    try:
+        yield
+    finally:
+        sys.path.remove(str(folder))
+        sys.dont_write_bytecode = bytecode
+        for name in set(sys.modules) - before:
+            if Path(getattr(sys.modules[name], "__file__", None) or "").parent == folder:
+                del sys.modules[name]
+
+
+def _model_in(path: Path, source: str) -> type[Model]:
+    module = ModuleType("revlattice_rule_file")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    try:
+        with blaming(locate(str(path), 1)):
+            exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
+    finally:
+        sys.modules.pop(module.__name__, None)
+    models = [
+        value
+        for value in dict.fromkeys(v for v in vars(module).values() if isinstance(v, type))
+        if issubclass(value, Model) and value.__module__ == module.__name__
+    ]
+    final = [m for m in models if not any(issubclass(o, m) for o in models if o is not m)]
+    if len(final) != 1:
+        found = ", ".join(m.__name__ for m in final) or "none"
+        raise RuleError(f"{path} must define one subclass of Model, but defines {found}")
+    return final[0]

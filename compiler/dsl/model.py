@@ -1,0 +1,152 @@
+"""The declarations that make up a model."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ClassVar, overload
+
+from revlattice.compiler.errors import RuleError
+from revlattice.compiler.ir.lattice import Lattice
+from revlattice.compiler.ir.location import caller, locate
+
+Method = Callable[..., Any]
+
+
+class Model:
+    """Base class of every rule. A variant subclasses another model and replaces what differs.
+
+    Sub-steps run in the order they are first declared, or in `order` if that lists their names.
+    Setting an inherited declaration to None removes it.
+    """
+
+    lattice: ClassVar[Lattice]
+    order: ClassVar[Sequence[str] | None] = None
+
+
+class Layer:
+    """An array of the state.
+
+    `values` are the whole numbers it may hold, or a function of the model that returns them.
+    With `components`, each site holds that many. `labels` and `colours` go with the values.
+    """
+
+    def __init__(
+        self,
+        values: Iterable[int] | Callable[[Any], Iterable[int]],
+        *,
+        components: int | None = None,
+        labels: Sequence[str] = (),
+        colours: Sequence[str] = (),
+    ) -> None:
+        self._values, self._components = values, components
+        self._labels, self._colours = labels, colours
+        self._location = caller()
+
+
+class Groups:
+    """A schedule: `group(x, y, t)` numbers the sites, and groups act in increasing order.
+
+    It repeats every `period` sites and every `cycle` steps. Sites numbered None sit out.
+    """
+
+    def __init__(
+        self, group: Callable[..., int | None], *, period: Sequence[int], cycle: int = 1
+    ) -> None:
+        self._group, self._period, self._cycle = group, period, cycle
+        self._location = caller()
+
+
+class Shift:
+    """A sub-step that moves a layer: component `l` along direction `l`, unless `by` is given.
+
+    `by` is one offset for the whole layer, or one for each component.
+    """
+
+    def __init__(
+        self, layer: str, *, by: Sequence[int] | Sequence[Sequence[int]] | None = None
+    ) -> None:
+        self._layer, self._by = layer, by
+        self._location = caller()
+
+
+class Marked:
+    """A method with a role in the model. It can still be called, as with `super().name(i)`."""
+
+    def __init__(self, method: Method) -> None:
+        if not hasattr(method, "__code__"):
+            raise RuleError(f"expected a method here, but got {method!r}")
+        self._method = method
+        self._location = locate(method.__code__.co_filename, method.__code__.co_firstlineno)
+
+    def __get__(self, model: object, owner: type) -> Method:
+        bound: Method = self._method.__get__(model, owner)
+        return bound
+
+
+class InvariantMethod(Marked):
+    pass
+
+
+class ConservedMethod(Marked):
+    def __init__(self, method: Method, for_all: str | None) -> None:
+        super().__init__(method)
+        self._for_all = for_all
+
+
+class SubStepMethod(Marked):
+    def __init__(
+        self,
+        method: Method,
+        groups: Groups | None,
+        given: str | None,
+        changes: Sequence[str] | None,
+    ) -> None:
+        super().__init__(method)
+        self._groups, self._given = groups, given
+        self._changes = [changes] if isinstance(changes, str) else changes
+        self._inverse: Method | None = None
+
+    def inverse(self, method: Method) -> Method:
+        """Marks a method that undoes this sub-step, for when the compiler can't derive one."""
+        self._inverse = method
+        return method
+
+
+def invariant(method: Method) -> Any:
+    """Marks `method(self, i)`, which returns a condition that holds at every site."""
+    return InvariantMethod(method)
+
+
+@overload
+def conserved(method: Method) -> Any: ...
+@overload
+def conserved(*, for_all: str) -> Callable[[Method], Any]: ...
+def conserved(method: Method | None = None, *, for_all: str | None = None) -> Any:
+    """Marks `method(self, i)`, which returns a site's share of a quantity that never changes.
+
+    It may return a dict of named terms, or None if these parameters conserve no such thing.
+    With `for_all`, the law is also proven for every value of that parameter.
+    """
+    if method is None:
+        return lambda method: ConservedMethod(method, for_all)
+    return ConservedMethod(method, for_all)
+
+
+@overload
+def substep(groups: Method) -> Any: ...
+@overload
+def substep(
+    groups: Groups | None = None, *, given: str | None = None, changes: Sequence[str] | None = None
+) -> Callable[[Method], Any]: ...
+def substep(
+    groups: Groups | Method | None = None,
+    *,
+    given: str | None = None,
+    changes: Sequence[str] | None = None,
+) -> Any:
+    """Marks `method(self, i)`, which updates the block around site `i`, forwards in time.
+
+    Without `groups`, all sites act at once. With `given`, the method also takes the value of
+    that layer at `i`, as a plain number. With `changes`, all other layers are controls.
+    """
+    if groups is None or isinstance(groups, Groups):
+        return lambda method: SubStepMethod(method, groups, given, changes)
+    return SubStepMethod(groups, None, given, changes)
