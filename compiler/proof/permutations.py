@@ -1,0 +1,140 @@
+"""The obligations of a conditional permutation."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+from revlattice.compiler.dsl.values import LARGEST_VALUE
+from revlattice.compiler.ir import build
+from revlattice.compiler.ir.location import Location
+from revlattice.compiler.ir.node import Node, count_states, walk
+from revlattice.compiler.ir.steps import Move, Permutation, in_sequence
+from revlattice.compiler.proof.claims import Claims
+from revlattice.compiler.proof.conservation import check_conserved, claim_name
+from revlattice.compiler.proof.footprints import find_conflict
+from revlattice.compiler.proof.ledger import (
+    BOUNDED,
+    CLOSED,
+    INDEPENDENT,
+    ONE_TO_ONE,
+    UNDONE,
+    Ledger,
+)
+from revlattice.compiler.proof.report import DISAGREEMENT, FIRST, PROVEN, REFUTED, SECOND
+from revlattice.compiler.proof.search import Undecided
+from revlattice.compiler.proof.stages import Stage, StageFinder
+from revlattice.compiler.proof.symbolic import check_for_all
+
+
+class PermutationProof:
+    """`stages` holds, for each block in turn, what the back ends are to compile."""
+
+    def __init__(self, ledger: Ledger, step: Permutation) -> None:
+        self.stages: list[list[Stage]] = []
+        self._ledger, self._claims, self._step = ledger, ledger.claims, step
+        self._wholes = [self._claims.on_valid_values(in_sequence(b.moves)) for b in step.blocks]
+
+    def prove_reversible(self) -> None:
+        if not self._check_independent(self._wholes):
+            return
+        finder = StageFinder(self._ledger)
+        for block in self._step.blocks:
+            if (stages := finder.stages(block)) is None:
+                return
+            self.stages.append(stages)
+        compiled = [m for stages in self.stages for s in stages for m in (s.forward, s.backward)]
+        self._check_independent(compiled)
+        with self._ledger.working_on(BOUNDED) as obligation:
+            obligation.note("intervals")
+            nodes = walk(new for move in compiled for new in move.updates.values())
+            if (reach := max((max(-n.low, n.high) for n in nodes), default=0)) > LARGEST_VALUE:
+                raise Undecided(f"one may reach {reach:,}, and the limit is {LARGEST_VALUE:,}")
+
+    def _check_independent(self, moves: Sequence[Move]) -> bool:
+        with self._ledger.working_on(INDEPENDENT) as obligation:
+            obligation.note("footprints")
+            if conflict := find_conflict(self._claims.rule, self._step, moves):
+                obligation.verdict = REFUTED
+                obligation.reason, obligation.picture = conflict.reason, conflict.picture
+        return obligation.verdict == PROVEN
+
+    def prove_conservation(self) -> None:
+        for quantity in self._claims.rule.quantities:
+            for stages, whole in zip(self.stages, self._wholes, strict=True):
+                check_conserved(self._ledger, [s.forward for s in stages], whole, quantity)
+                if self._ledger.obligations[claim_name(quantity), FIRST].verdict != PROVEN:
+                    break
+
+    def prove_conservation_for_all(self, unknown: Mapping[str, Claims]) -> None:
+        """`unknown` has, for each parameter, the claims of the rule with it left symbolic."""
+        for name, claims in unknown.items():
+            step = next(s for s in claims.rule.steps if s.name == self._step.name)
+            assert isinstance(step, Permutation)
+            for quantity in (q for q in claims.rule.quantities if q.for_all == name):
+                with self._ledger.working_on(
+                    f"{claim_name(quantity)} for all {name}"
+                ) as obligation:
+                    for block in step.blocks:
+                        check_for_all(self._ledger, obligation, claims, block, quantity)
+
+    def _inverse_of(self, stages: Sequence[Stage]) -> Move:
+        return in_sequence([stage.backward for stage in reversed(stages)])
+
+    def start_second_prover(self) -> None:
+        if self._ledger.ok:
+            for whole, stages in zip(self._wholes, self.stages, strict=True):
+                claims = self._claims
+                undone = claims.undone(whole, self._inverse_of(stages))
+                for claim in claims.injective(whole), undone, claims.closed(whole):
+                    self._ledger.solver.start(claim.conditions)
+
+    def finish_second_prover(self) -> None:
+        """Z3 on each whole block, which must come to the same verdicts."""
+        ledger = self._ledger
+        if ledger.obligations[INDEPENDENT, FIRST].verdict != PROVEN:
+            return
+        for whole, stages in zip(self._wholes, self.stages, strict=False):
+            ledger.check_closed(whole, SECOND)
+            ledger.check_one_to_one(whole, whole, SECOND)
+            ledger.check_undone(whole, self._inverse_of(stages), SECOND)
+        if len(self.stages) < len(self._wholes):
+            whole = self._wholes[len(self.stages)]
+            refuted = {c for (c, _), o in ledger.obligations.items() if o.verdict == REFUTED}
+            if CLOSED in refuted:
+                ledger.check_closed(whole, SECOND)
+            if ONE_TO_ONE in refuted:
+                ledger.check_one_to_one(whole, whole, SECOND)
+            if UNDONE in refuted and (stated := self._step.blocks[len(self.stages)].stated_inverse):
+                ledger.check_undone(whole, self._claims.on_valid_values(stated), SECOND)
+        for claim in CLOSED, ONE_TO_ONE, UNDONE:
+            first, second = (ledger.obligations.get((claim, p)) for p in (FIRST, SECOND))
+            if first and second and {first.verdict, second.verdict} == {PROVEN, REFUTED}:
+                second.reason = (
+                    f"enumeration has {first.verdict} that {claim}, and Z3 has {second.verdict} it "
+                    f"({first.reason or second.reason}). This is a bug in revlattice"
+                )
+                second.verdict = DISAGREEMENT
+
+    def count_covered(self) -> None:
+        """Every assignment to the fields that a block reads or writes."""
+        variable = self._claims.rule.variable
+        footprints = ({*w.reads, *w.updates} - {self._step.selector} for w in self._wholes)
+        covered = sum(count_states(map(variable, fields)) for fields in footprints)
+        for obligation in self._ledger.obligations.values():
+            obligation.covered = covered if obligation.verdict == PROVEN else 0
+
+    def dead_cases(self) -> list[str]:
+        conditions: dict[Location, list[Node]] = {}
+        for stage in (stage for stages in self.stages for stage in stages):
+            for case in stage.forward.cases:
+                conditions.setdefault(case.location, []).append(case.condition)
+        return [
+            f"{place}: this case can never happen: {place.source}"
+            for place, tests in conditions.items()
+            if all(map(self._is_impossible, tests))
+        ]
+
+    def _is_impossible(self, condition: Node) -> bool:
+        claim = self._claims.never(condition, {v.field for v in condition.variables})
+        with suppress(Undecided):
+            return condition is build.FALSE or self._ledger.solver(claim.conditions).witness is None
+        return False

@@ -1,0 +1,123 @@
+"""Proves a conservation law for every value of a parameter, such as all the potentials.
+
+In each case of a move, the change is a polynomial in the parameters. sympy collects it, and each
+coefficient, which depends on the state alone, is then shown to vanish by enumeration.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from revlattice.compiler.ir import build
+from revlattice.compiler.ir.laws import Quantity
+from revlattice.compiler.ir.node import Node, Op, walk
+from revlattice.compiler.ir.steps import Block, Move, in_sequence
+from revlattice.compiler.proof.cases import condition_to_split, simplify
+from revlattice.compiler.proof.claims import Claims
+from revlattice.compiler.proof.ledger import Ledger
+from revlattice.compiler.proof.report import REFUTED, Obligation
+from revlattice.compiler.proof.search import Undecided, Witness
+
+_MOST_CASES = 2000
+
+
+def _has_parameter(node: Node) -> bool:
+    return any(variable.field.is_parameter for variable in node.variables)
+
+
+def _cases(conditions: Sequence[Node], change: Node) -> Iterator[tuple[list[Node], Node]]:
+    carried = [change]
+    simpler = simplify(conditions, {}, carried)
+    if simpler is None:
+        return
+    if test := condition_to_split(carried):
+        yield from _cases([*simpler, test], carried[0])
+        yield from _cases([*simpler, build.negation(test)], carried[0])
+    else:
+        yield simpler, carried[0]
+
+
+def _coefficients(change: Node) -> list[Node] | None:
+    """The change's coefficient for each product of parameters, unless it isn't a polynomial."""
+    import sympy  # slow to import, and a cached rule doesn't need it
+
+    atoms: dict[Any, Node] = {}
+    meaning: dict[Node, Any] = {}
+    for node in walk([change]):
+        args = [meaning[arg] for arg in node.args]
+        if node.op is Op.CONSTANT:
+            meaning[node] = sympy.Integer(node.data)
+        elif node.op is Op.SUM:
+            terms = (weight * arg for weight, arg in zip(node.data[0], args, strict=True))
+            meaning[node] = sympy.Add(node.data[1], *terms)
+        elif node.op is Op.PRODUCT and _has_parameter(node):
+            meaning[node] = args[0] * args[1]
+        elif node.op is Op.WHERE and _has_parameter(node):
+            meaning[node] = args[0] * args[1] + (1 - args[0]) * args[2]
+        else:
+            meaning[node] = sympy.Symbol(f"x{len(atoms)}")
+            atoms[meaning[node]] = node
+    expanded = sympy.expand(meaning[change])
+    unknowns = [
+        symbol for symbol in atoms if _has_parameter(atoms[symbol]) and expanded.has(symbol)
+    ]
+    if any(atoms[symbol].op is not Op.VARIABLE for symbol in unknowns):
+        return None
+
+    def as_node(expression: Any) -> Node:
+        if expression.is_Integer or expression.is_Symbol:
+            return atoms.get(expression) or build.constant(int(expression))
+        if expression.is_Add:
+            return build.linear((1, as_node(term)) for term in expression.args)
+        result = build.TRUE
+        for base, power in expression.as_powers_dict().items():
+            for _ in range(power):
+                result = build.product(result, as_node(base))
+        return result
+
+    coefficients = sympy.Poly(expanded, *unknowns).coeffs() if unknowns else [expanded]
+    return [as_node(coefficient) for coefficient in coefficients]
+
+
+def _where_nonzero(
+    ledger: Ledger, obligation: Obligation, assumed: Sequence[Node], expression: Node
+) -> Witness | None:
+    for number, (conditions, rest) in enumerate(_cases(assumed, expression)):
+        if number > _MOST_CASES:
+            raise Undecided("it has too many cases")
+        if (coefficients := _coefficients(rest)) is not None:
+            on_state = [condition for condition in conditions if not _has_parameter(condition)]
+            search = ledger.first_prover([*on_state, build.any_of(map(build.truth, coefficients))])
+            obligation.note("sympy", search.enumerated)
+            if search.witness is None:
+                continue
+        obligation.note("Z3 over the integers")
+        if (witness := ledger.solver([*conditions, build.truth(rest)]).witness) is not None:
+            return witness
+    return None
+
+
+def check_for_all(
+    ledger: Ledger, obligation: Obligation, claims: Claims, block: Block, quantity: Quantity
+) -> None:
+    """`claims`, `block` and `quantity` come from the rule with the parameter left unknown."""
+
+    def drift(move: Move) -> Witness | None:
+        change = claims.change(move, quantity.density)
+        return _where_nonzero(ledger, obligation, claims.validity([change], move.updates), change)
+
+    def is_closed(move: Move) -> bool:
+        broken, *assumed = claims.closed(move).conditions
+        return _where_nonzero(ledger, obligation, assumed, broken) is None
+
+    # Taken one by one, a move may assume a valid state only if those before it keep it valid.
+    parts = [claims.on_valid_values(move) for move in block.moves]
+    obligation.note("sympy")
+    if all(drift(part) is None for part in parts) and all(map(is_closed, parts[:-1])):
+        return
+    if (witness := drift(claims.on_valid_values(in_sequence(block.moves)))) is not None:
+        values = [f"{f.layer} = {n}" for (f, _), n in witness.items() if f.is_parameter and n]
+        obligation.verdict = REFUTED
+        obligation.reason = (
+            f"{quantity.name} ({quantity.location}) is conserved for these {quantity.for_all}, "
+            f"but not for all: try {', '.join([*values, 'all others 0' if values else 'all 0'])}"
+        )

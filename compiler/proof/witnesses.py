@@ -1,0 +1,120 @@
+"""Decides a claim, and makes any counterexample plain and part of a wholly valid lattice."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cached_property, reduce
+
+import numpy as np
+
+from revlattice.compiler.ir import build
+from revlattice.compiler.ir.evaluate import Column, evaluate
+from revlattice.compiler.ir.node import Field, Node, fields_of, variables_of
+from revlattice.compiler.ir.rewrite import assign, substitute
+from revlattice.compiler.proof.claims import Claim, Claims, in_other_state
+from revlattice.compiler.proof.enumerator import enumerate_states
+from revlattice.compiler.proof.search import (
+    Key,
+    Prover,
+    Search,
+    Undecided,
+    Witness,
+    key_of,
+    plainest,
+)
+
+_MOST_REFINEMENTS = 24
+
+
+class Witnesses:
+    def __init__(self, claims: Claims) -> None:
+        self._claims = claims
+
+    @cached_property
+    def background(self) -> dict[tuple[str, int], int]:
+        """Values that, at every site, make a valid state, if there are any."""
+        rule = self._claims.rule
+        here = {
+            field: rule.variable(field._replace(offset=rule.lattice.origin))
+            for field in fields_of(self._claims.invariants)
+        }
+        found = enumerate_states(assign(self._claims.invariants, here)).witness or {}
+        plain = {
+            field[:2]: plainest(rule.layers[field.layer].values) for field in rule.site_fields()
+        }
+        if self._valid_everywhere(plain):
+            return plain
+        return plain | {field[:2]: value for (field, _), value in found.items()}
+
+    def _valid_everywhere(self, site: dict[tuple[str, int], int]) -> bool:
+        laws = self._claims.invariants
+        given = {v: np.asarray(site[v.field[:2]]) for v in variables_of(laws)}
+        return all(evaluate(laws, given))
+
+    def value(self, witness: Witness, field: Field, version: int = 0) -> int:
+        return witness.get((field, version), self.background[field[:2]])
+
+    def evaluate(self, nodes: Sequence[Node], witness: Witness) -> list[int]:
+        given = {v: np.asarray(self.value(witness, *key_of(v))) for v in variables_of(nodes)}
+        return [int(result) for result in evaluate(nodes, given)]
+
+    def decide(self, claim: Claim, prover: Prover) -> Search:
+        """A claim assumes only nearby invariants, so a witness may need more of them."""
+        conditions, enumerated = list(claim.conditions), 0
+        for _ in range(_MOST_REFINEMENTS):
+            search = prover(conditions)
+            enumerated += search.enumerated
+            if search.witness is None:
+                return Search(None, search.method, enumerated)
+            if whole := self._completed(conditions, search.witness, claim.doubled):
+                return Search(whole[0], search.method, enumerated)
+        raise Undecided("found a bad block, but no valid lattice around it")
+
+    def _completed(
+        self, conditions: list[Node], witness: Witness, doubled: frozenset[Field]
+    ) -> list[Witness]:
+        """The witness extended until no invariant objects. Adds the objectors to `conditions`."""
+        for _ in range(4):
+            witness = self._plain(conditions, witness)
+            nearby = self._claims.invariants_touching(field for field, _ in witness)
+            nearby = list(dict.fromkeys([*nearby, *in_other_state(nearby, doubled)]))
+            holds = self.evaluate(nearby, witness)
+            broken = [law for law, fine in zip(nearby, holds, strict=True) if not fine]
+            if not broken:
+                return [witness]
+            conditions += broken
+            known = (v for v in variables_of(broken) if key_of(v) in witness)
+            pinned = {v: build.constant(witness[key_of(v)]) for v in known}
+            rest = enumerate_states(substitute(broken, pinned)).witness
+            if rest is None:
+                break
+            witness |= rest
+        return []
+
+    def _plain(self, conditions: Sequence[Node], witness: Witness) -> Witness:
+        """The witness with as many fields as possible set to the background."""
+        while True:
+            together: dict[object, set[Key]] = defaultdict(set)
+            for key, value in witness.items():
+                if value != self.background[key[0][:2]]:
+                    field = key[0]
+                    for group in field.offset, (field.offset, field.layer), field, key:
+                        together[group].add(key)
+            resets = sorted(together.values(), key=len, reverse=True)
+            harmless = self._survives(conditions, witness, resets)
+            if not harmless:
+                return witness
+            growing = [set().union(*harmless[: n + 1]) for n in range(len(harmless))]
+            most = self._survives(conditions, witness, growing)[-1]
+            witness = witness | {key: self.background[key[0][:2]] for key in most}
+
+    def _survives(
+        self, conditions: Sequence[Node], witness: Witness, resets: Sequence[set[Key]]
+    ) -> list[set[Key]]:
+        def column(key: Key) -> Column:
+            plain, now = self.background[key[0][:2]], self.value(witness, *key)
+            return np.array([plain if key in reset else now for reset in resets], np.int64)
+
+        given = {v: column(key_of(v)) for v in variables_of(conditions)}
+        results: Iterable[Column] = evaluate(conditions, given)
+        holds = reduce(np.bitwise_and, results, np.ones(len(resets), np.int8))
+        return [reset for reset, fine in zip(resets, holds, strict=True) if fine]
