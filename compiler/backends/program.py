@@ -1,0 +1,127 @@
+"""A proven rule as the passes over the lattice that make up one step, each way."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from revlattice.compiler.ir import build
+from revlattice.compiler.ir.lattice import Offset, Schedule, subtract
+from revlattice.compiler.ir.layer import Layer
+from revlattice.compiler.ir.location import Location
+from revlattice.compiler.ir.node import Field
+from revlattice.compiler.ir.rule import Rule
+from revlattice.compiler.ir.steps import Move, Permutation, Shift
+from revlattice.compiler.proof.stages import Stage
+
+Stages = Mapping[str, Sequence[Sequence[Stage]]]
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """What one site does in a pass: these moves, in order. It changes nothing unless chosen."""
+
+    moves: tuple[Move, ...]
+    choice: int | None = None
+
+    @property
+    def written(self) -> set[Field]:
+        return {field for move in self.moves for field in move.updates}
+
+    @property
+    def used(self) -> set[Field]:
+        return self.written.union(*(move.reads for move in self.moves))
+
+
+@dataclass(frozen=True)
+class Pass:
+    origins: tuple[tuple[str, Location], ...]  # the sub-steps that it comes from
+    schedule: Schedule
+    kernels: tuple[Kernel, ...]
+    selector: Field | None = None
+
+
+@dataclass(frozen=True)
+class Program:
+    rule: Rule
+    layers: Mapping[str, Layer]  # the rule's, then a spare copy of each that is shifted
+    forward: tuple[Pass, ...]
+    backward: tuple[Pass, ...]
+
+    @property
+    def offsets(self) -> list[Offset]:
+        kernels = (k for p in self.forward + self.backward for k in p.kernels)
+        return sorted({self.rule.lattice.origin, *(f.offset for k in kernels for f in k.used)})
+
+    def groups(self, schedule: Schedule) -> list[list[list[int]]]:
+        """For each step of the cycle, each group's sites, numbered within the rule's period."""
+        cell = [site[::-1] for site in itertools.product(*map(range, self.rule.period[::-1]))]
+        folded = [tuple(n % p for n, p in zip(s, schedule.period, strict=True)) for s in cell]
+        return [
+            [[number for number, site in enumerate(folded) if site in group] for group in groups]
+            for groups in schedule.rounds
+        ]
+
+
+def _spare(layer: str) -> str:
+    return f"_moving_{layer}"
+
+
+def _shift_passes(rule: Rule, step: Shift, *, backward: bool) -> Iterator[Pass]:
+    """Neighbours can't be read and overwritten in one pass, so the layer goes by way of a spare."""
+    values, origin = rule.layers[step.layer].values, rule.lattice.origin
+    moving = {c: by for c, by in enumerate(step.displacements) if any(by)}
+    for target, source in (_spare(step.layer), step.layer), (step.layer, _spare(step.layer)):
+        updates = {}
+        for component, by in moving.items():
+            away = by if backward else subtract(origin, by)
+            offset = away if (target == step.layer) == backward else origin
+            updates[Field(target, component, origin)] = build.variable(
+                Field(source, component, offset), values
+            )
+        kernel = Kernel((Move(updates),))
+        yield Pass(((step.name, step.location),), Schedule.everywhere(rule.lattice), (kernel,))
+
+
+def _permutation_pass(step: Permutation, stages: Stages, *, backward: bool) -> Pass:
+    kernels = []
+    for block, parts in zip(step.blocks, stages[step.name], strict=True):
+        moves = [s.backward for s in reversed(parts)] if backward else [s.forward for s in parts]
+        kernels.append(Kernel(tuple(moves), block.choice))
+    rounds = tuple(groups[:: -1 if backward else 1] for groups in step.schedule.rounds)
+    schedule = replace(step.schedule, rounds=rounds)
+    return Pass(((step.name, step.location),), schedule, tuple(kernels), step.selector)
+
+
+def _fused(first: Pass, second: Pass, everywhere: Schedule) -> Pass | None:
+    """One pass for two, if no site then uses what another site writes."""
+    if first.selector or second.selector or not first.schedule == second.schedule == everywhere:
+        return None
+    kernel = Kernel(first.kernels[0].moves + second.kernels[0].moves)
+    written = {field[:2] for field in kernel.written}
+    if any(field[:2] in written and any(field.offset) for field in kernel.used):
+        return None
+    return Pass(tuple(dict.fromkeys(first.origins + second.origins)), everywhere, (kernel,))
+
+
+def _passes(rule: Rule, stages: Stages, *, backward: bool) -> tuple[Pass, ...]:
+    passes: list[Pass] = []
+    for step in rule.steps[:: -1 if backward else 1]:
+        if isinstance(step, Shift):
+            own = list(_shift_passes(rule, step, backward=backward))
+        else:
+            own = [_permutation_pass(step, stages, backward=backward)]
+        for new in own:
+            fused = _fused(passes[-1], new, Schedule.everywhere(rule.lattice)) if passes else None
+            passes[len(passes) - bool(fused) :] = [fused or new]
+    return tuple(passes)
+
+
+def plan_program(rule: Rule, stages: Stages) -> Program:
+    shifted = (rule.layers[step.layer] for step in rule.steps if isinstance(step, Shift))
+    spares = {_spare(layer.name): replace(layer, name=_spare(layer.name)) for layer in shifted}
+    return Program(
+        rule,
+        {**rule.layers, **spares},
+        _passes(rule, stages, backward=False),
+        _passes(rule, stages, backward=True),
+    )

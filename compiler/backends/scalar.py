@@ -1,0 +1,95 @@
+"""The scalar back end: a kernel as integer arithmetic and lookup tables, one site at a time."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from revlattice.compiler.backends.program import Kernel
+from revlattice.compiler.backends.storage import Storage
+from revlattice.compiler.ir.lattice import Offset
+from revlattice.compiler.ir.node import Field, Node, Op, Table, walk
+
+
+def c_name(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]", "_", text)
+
+
+def _sum(node: Node, args: Sequence[str]) -> str:
+    terms = [
+        f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{abs(weight)} * '}{arg}"
+        for weight, arg in zip(node.data[0], args, strict=True)
+    ]
+    offset = node.data[1]
+    terms += [f"{'-' if offset < 0 else '+'} {abs(offset)}"] if offset else []
+    return " ".join(sorted(terms, key=lambda term: term[0])).removeprefix("+ ")
+
+
+_MEANING: dict[Op, Callable[[Node, Sequence[str]], str]] = {
+    Op.SUM: _sum,
+    Op.PRODUCT: lambda _, args: " * ".join(args),
+    Op.ABS: lambda _, args: "{0} < 0 ? -{0} : {0}".format(*args),
+    Op.MOD: lambda node, args: f"modulo({args[0]}, {node.data})",
+    Op.DIV: lambda node, args: f"({args[0]} - modulo({args[0]}, {node.data})) / {node.data}",
+    Op.IS_ZERO: lambda _, args: f"{args[0]} == 0",
+    Op.NONNEGATIVE: lambda _, args: f"{args[0]} >= 0",
+    Op.NOT: lambda _, args: f"!{args[0]}",
+    Op.ALL: lambda _, args: " & ".join(args),
+    Op.WHERE: lambda _, args: "choose({}, {}, {})".format(*args),
+}
+
+
+class ScalarWriter:
+    def __init__(self, storage: Storage) -> None:
+        self._storage = storage
+        self._tables: dict[Table, str] = {}
+
+    def tables(self) -> list[dict[str, Any]]:
+        """Those used since the last call."""
+        tables, self._tables = self._tables, {}
+        return [
+            {
+                "name": name,
+                "bits": next(n for n in (8, 16, 32) if max(-table.low, table.high) < 1 << n - 1),
+                "shape": table.entries.shape,
+                "entries": str(table.entries.tolist()).replace("[", "{").replace("]", "}"),
+            }
+            for table, name in tables.items()
+        ]
+
+    def chosen(self, selector: Field, choice: int) -> str:
+        return f"here[{self._storage.planes(selector)[0]}] == {choice}"
+
+    def body(self, kernel: Kernel, sites: Mapping[Offset, str]) -> list[str]:
+        def cell(field: Field) -> str:
+            return f"{sites[field.offset]}[{self._storage.planes(field)[0]}]"
+
+        lines: list[str] = []
+        for move in kernel.moves:
+            lines += [f"/* {p.brief} */" for p in list(move.written_at.values())[:1]]
+            names: dict[Node, str] = {}
+            for node in walk(move.updates.values()):
+                args = [names[arg] for arg in node.args]
+                if node.op is Op.CONSTANT:
+                    names[node] = f"({node.data})" if node.data < 0 else str(node.data)
+                    continue
+                if node.op is Op.VARIABLE:
+                    prefix, value = f"v_{c_name(node.field.layer)}_", cell(node.field)
+                elif node.op is Op.LOOKUP:
+                    prefix, value = "t", self._lookup(node, args)
+                else:
+                    prefix, value = "t", _MEANING[node.op](node, args)
+                names[node] = f"{prefix}{len(lines)}"
+                lines.append(f"const int64_t {names[node]} = {value};")
+            lines += [f"{cell(field)} = {names[new]};" for field, new in move.updates.items()]
+        return lines
+
+    def _lookup(self, node: Node, args: Sequence[str]) -> str:
+        table: Table = node.data
+        text = self._tables.setdefault(table, f"table_{c_name(table.name)}_{len(self._tables)}")
+        for arg, name, low, size in zip(
+            node.args, args, table.lows, table.entries.shape, strict=True
+        ):
+            index = f"{name} - {low}".replace("- -", "+ ") if low else name
+            inside = low <= arg.low and arg.high < low + size
+            text += f"[{index}]" if inside else f"[clamp({index}, {size - 1})]"
+        return text

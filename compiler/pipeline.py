@@ -1,0 +1,146 @@
+"""The driver: prove a rule, write its C, build it, and import it. Each result is cached."""
+
+import json
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from threading import RLock
+from typing import TYPE_CHECKING, Any
+
+from revlattice.compiler import cache
+from revlattice.compiler.backends.instruction_sets import Backend
+from revlattice.compiler.errors import BuildError, ProofError, RuleError
+from revlattice.compiler.ir.rule import Rule
+from revlattice.compiler.proof.report import Report
+from revlattice.compiler.toolchain import Extension, build_extension, c_compiler
+
+if TYPE_CHECKING:
+    from revlattice.compiler.proof.verify import Proof
+
+_REPORT = "report.json"
+_DESCRIPTION = "description.json"
+
+# Expressions are interned in one table, which two threads must not grow at once.
+_compiling = RLock()
+_proofs: dict[str, "Proof"] = {}
+_KEPT_PROOFS = 8
+
+
+def _reset_lock() -> None:
+    global _compiling
+    _compiling = RLock()
+
+
+os.register_at_fork(after_in_child=_reset_lock)
+
+
+@dataclass(frozen=True)
+class Build:
+    backend: Backend
+    extension: Extension
+    description: dict[str, Any]
+
+
+def check_is_rule(rule: object) -> None:
+    if not isinstance(rule, Rule):
+        raise RuleError(f"expected a rule from revlattice.load(...), not {rule!r:.80}")
+
+
+def _key(rule: Rule) -> str:
+    return cache.fingerprint(rule.name, rule.identity, rule.claims, cache.compiler_fingerprint())
+
+
+def _prove(rule: Rule, *, thorough: bool) -> "Proof":
+    from revlattice.compiler.proof.verify import prove
+
+    with _compiling:
+        key = _key(rule)
+        if thorough or key not in _proofs:
+            _proofs[key] = prove(rule, thorough=thorough)
+        proof = _proofs[key]
+        for old in list(_proofs)[:-_KEPT_PROOFS]:
+            del _proofs[old]
+        return proof
+
+
+def _write_report(report: Report, folder: Path) -> None:
+    (folder / _REPORT).write_text(json.dumps(report.as_dict(), indent=1), encoding="utf-8")
+
+
+def verify(rule: Rule) -> Report:
+    """Proves the rule reversible and its laws kept, with both provers. Never from the cache."""
+    check_is_rule(rule)
+    report = _prove(rule, thorough=True).report
+    with suppress(BuildError):  # the verdict stands, whether or not it can be filed
+        cache.discard(cache.entry_path(f"{rule.name}_proof", _key(rule)))
+        cache.entry(f"{rule.name}_proof", _key(rule), lambda folder: _write_report(report, folder))
+    return report
+
+
+def _failed_verification(rule: Rule) -> bool:
+    try:
+        filed = cache.entry_path(f"{rule.name}_proof", _key(rule)) / _REPORT
+        return not json.loads(filed.read_text(encoding="utf-8"))["ok"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def _require(report: Report) -> None:
+    if not report.ok:
+        raise ProofError(
+            f"{report.rule.name} is not proven, so it won't be built.\n\n{report.failures()}"
+        )
+
+
+def sources(rule: Rule, *, sliced: bool) -> dict[str, str]:
+    """The generated files and the proof's report. They exist only for a proven rule."""
+
+    def fill(folder: Path) -> None:
+        from revlattice.compiler.backends.program import plan_program
+        from revlattice.compiler.backends.render import render
+
+        proof = _prove(rule, thorough=False)
+        _require(proof.report)
+        with _compiling:
+            files = render(plan_program(rule, proof.stages), sliced=sliced)
+        files[_REPORT] = json.dumps(proof.report.as_dict(), indent=1)
+        for name, text in files.items():
+            (folder / name).write_text(text, encoding="utf-8")
+        (folder / "checksum").write_text(cache.fingerprint(sorted(files.items())))
+
+    if _failed_verification(rule):
+        _require(verify(rule))
+    name = f"{rule.name}_{'vector' if sliced else 'scalar'}_source"
+    for _ in range(2):
+        folder = cache.entry(name, _key(rule), fill)
+        with suppress(OSError, KeyError, UnicodeError):
+            files = {file.name: file.read_text(encoding="utf-8") for file in folder.iterdir()}
+            if files.pop("checksum") == cache.fingerprint(sorted(files.items())):
+                return files
+        cache.discard(folder)
+    raise BuildError(f"{folder} is damaged and can't be replaced; delete it")
+
+
+def proof_summary(rule: Rule, backend: Backend) -> dict[str, Any]:
+    """The report, as `Report.as_dict` gives it, of the proof that this build rests on."""
+    summary: dict[str, Any] = json.loads(sources(rule, sliced=backend.sliced)[_REPORT])
+    return summary
+
+
+def compiler_flags(backend: Backend) -> tuple[str, ...]:
+    if not backend.sliced:
+        return ("-O2",)
+    gcc_only = () if "clang" in c_compiler()[1] else ("-fno-tree-reassoc",)
+    return "-O2", *gcc_only, "-Wno-psabi", f"-DVECTOR_BYTES={backend.vector_bytes}", *backend.flags
+
+
+def build(rule: Rule, backend: Backend) -> Build:
+    check_is_rule(rule)
+    c_compiler()  # before the proof, which takes a while
+    files = sources(rule, sliced=backend.sliced)
+    description = json.loads(files.pop(_DESCRIPTION))
+    del files[_REPORT]
+    name = f"{rule.name}_{backend.name}"
+    extension = build_extension(name, files, files["interface.h"], compiler_flags(backend))
+    return Build(backend, extension, description)
