@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
+
 from revlattice.compiler.errors import RuleError, StateError
 from revlattice.compiler.ir.layer import Array, Layer
 

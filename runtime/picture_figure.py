@@ -5,11 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+
 from revlattice.compiler.errors import Error, StateError, unknown
 from revlattice.compiler.ir.layer import Array, Layer, State
+from revlattice.compiler.ir.rule import Rule
 from revlattice.runtime.molecules import marks
 from revlattice.runtime.molecules.arguments import is_whole
-from revlattice.runtime.molecules.model import Rule
 from revlattice.runtime.picture_colours import colouring
 from revlattice.runtime.picture_plane import Floats, Plane
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+
 from revlattice.compiler.ir.lattice import Lattice
 
 Floats = NDArray[np.float64]

@@ -13,8 +13,8 @@ from uuid import uuid4
 
 from revlattice.compiler.errors import Error
 from revlattice.compiler.ir.layer import State
+from revlattice.compiler.ir.rule import Rule
 from revlattice.runtime.molecules.arguments import is_finite
-from revlattice.runtime.molecules.model import Rule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

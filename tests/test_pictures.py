@@ -8,6 +8,7 @@ import paper_rlma
 import pytest
 from matplotlib.figure import Figure
 from PIL import Image, ImageSequence
+
 from revlattice.compiler.errors import Error
 from revlattice.compiler.ir.lattice import CUBIC, LINE, SQUARE, TRIANGULAR
 from revlattice.compiler.ir.layer import Layer

@@ -1,1 +1,37 @@
-"""The `revlattice` command."""
+"""The `revlattice` command. Each subcommand is a module with `add_to(subparsers)`."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from revlattice._cli import build, verify
+from revlattice.compiler.errors import Error, ProofError
+
+_COMMANDS = verify, build
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="revlattice",
+        description="Prove, build and run reversible lattice automata.",
+        epilog="Exit status: 0 success, 1 a rule is refuted or undecided, 2 unusable input.",
+    )
+    parser.add_argument("--version", action="version", version=version("revlattice"))
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in _COMMANDS:
+        command.add_to(subparsers)
+    options = parser.parse_args(arguments)
+    try:
+        status: int = options.command(options)
+        sys.stdout.flush()
+    except Error as error:
+        print(f"revlattice: {error}", file=sys.stderr)
+        return 1 if isinstance(error, ProofError) else 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return status

@@ -5,6 +5,7 @@ from numbers import Integral, Real
 from typing import TypeGuard
 
 import numpy as np
+
 from revlattice.compiler.errors import StateError
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
+
 from revlattice.compiler.ir.lattice import TRIANGULAR
 from revlattice.compiler.ir.layer import State
 from revlattice.runtime.molecules.species import Mask, Species, sites_of

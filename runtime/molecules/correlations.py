@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
 from revlattice.compiler.ir.layer import State
 from revlattice.runtime.molecules.species import Floats, Mask, Species, sites_of
 

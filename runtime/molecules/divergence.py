@@ -1,6 +1,7 @@
 """How far two runs have drifted apart."""
 
 import numpy as np
+
 from revlattice.compiler.errors import StateError, unknown
 from revlattice.compiler.ir.layer import Array, State
 from revlattice.runtime.molecules.arguments import generator

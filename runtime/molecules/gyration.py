@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+
 from revlattice.compiler.errors import StateError
 from revlattice.compiler.ir.lattice import TRIANGULAR
 from revlattice.compiler.ir.layer import State

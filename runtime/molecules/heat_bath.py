@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+
 from revlattice.compiler.errors import StateError
 from revlattice.compiler.ir.layer import State
 from revlattice.runtime.molecules.arguments import is_whole

@@ -1,9 +1,10 @@
 """The lines that show orientations and bonds in a picture of molecules."""
 
 import numpy as np
+
 from revlattice.compiler.ir.lattice import TRIANGULAR
 from revlattice.compiler.ir.layer import State
-from revlattice.runtime.molecules.model import Rule
+from revlattice.compiler.ir.rule import Rule
 from revlattice.runtime.molecules.species import HYDROPHILIC, WATER, Floats
 
 _STEPS = np.array(TRIANGULAR.directions) @ np.array(TRIANGULAR.basis)

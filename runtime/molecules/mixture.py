@@ -4,11 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+
 from revlattice.compiler.errors import StateError, unknown
 from revlattice.compiler.ir.lattice import TRIANGULAR
 from revlattice.compiler.ir.layer import Array, Layer, State
+from revlattice.compiler.ir.rule import Rule
 from revlattice.runtime.molecules.arguments import generator, is_finite, is_whole, whole_pair
-from revlattice.runtime.molecules.model import Rule
 from revlattice.runtime.molecules.polymers import Sites, lay_chains, neighbours
 from revlattice.runtime.molecules.target_energy import reach_energy
 

@@ -10,6 +10,7 @@ from itertools import permutations
 
 import numpy as np
 from numpy.typing import NDArray
+
 from revlattice.compiler.ir.lattice import TRIANGULAR, Offset, add
 
 Sites = NDArray[np.int64]

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
 from revlattice.compiler.errors import StateError
 from revlattice.compiler.ir.layer import Array, State
-from revlattice.runtime.molecules.model import Rule
+from revlattice.compiler.ir.rule import Rule
 
 
 def reach_energy(rule: Rule, state: State, energy: float, rng: np.random.Generator) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import paper_rlma
 import pytest
 from pytest import approx
+
 from revlattice import analysis
 from revlattice.compiler.errors import Error
 

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import paper_rlma
 import pytest
+
 from revlattice.compiler.errors import StateError
 from revlattice.compiler.ir.layer import Layer
 from revlattice.runtime.molecules.mixture import mixture

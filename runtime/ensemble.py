@@ -1,0 +1,59 @@
+"""Many lattices of one size, stepped together."""
+
+from collections.abc import Iterable, Mapping
+
+from numpy.typing import ArrayLike
+
+from revlattice.compiler.backends.instruction_sets import choose_backend
+from revlattice.compiler.errors import StateError
+from revlattice.compiler.ir.layer import State
+from revlattice.compiler.ir.rule import Rule
+from revlattice.runtime.engine import Engine
+from revlattice.runtime.snapshots import Timeline
+
+
+class Ensemble:
+    """Independent replicas that share the vector lanes, which one small lattice can't fill.
+
+    Each evolves exactly as its own `Simulation` would.
+    """
+
+    def __init__(
+        self,
+        rule: Rule,
+        states: Iterable[Mapping[str, ArrayLike]],
+        step: int = 0,
+        backend: str = "auto",
+        threads: int = 1,
+    ) -> None:
+        several = isinstance(states, Iterable) and not isinstance(states, Mapping | str)
+        if not (listed := list(states) if several else []):
+            raise StateError("an ensemble needs a list of one or more states")
+        self._timeline = Timeline(Engine(rule, listed, step, choose_backend(backend), threads))
+
+    @property
+    def rule(self) -> Rule:
+        return self._timeline.engine.rule
+
+    @property
+    def step(self) -> int:
+        return self._timeline.engine.step
+
+    @property
+    def states(self) -> list[State]:
+        """Each replica's state as it is now. Later steps don't change them."""
+        return list(self._timeline.snapshots())
+
+    def run(self, steps: int) -> None:
+        """Takes this many steps; backwards if negative. Ctrl-C stops it on a whole step."""
+        self._timeline.run(steps)
+
+    def conserved(self) -> list[dict[str, int]]:
+        """For each replica, the total of each quantity that the rule conserves."""
+        return [self.rule.conserved(state) for state in self.states]
+
+    def __len__(self) -> int:
+        return self._timeline.engine.replicas
+
+    def __repr__(self) -> str:
+        return f"<ensemble of {len(self)} under {self.rule.name} at step {self.step}>"

@@ -1,0 +1,56 @@
+"""One lattice, run forwards or backwards."""
+
+from collections.abc import Mapping
+
+from numpy.typing import ArrayLike
+
+from revlattice.compiler.backends.instruction_sets import choose_backend
+from revlattice.compiler.ir.layer import State
+from revlattice.compiler.ir.rule import Rule
+from revlattice.runtime.engine import Engine
+from revlattice.runtime.snapshots import Timeline
+
+
+class Simulation:
+    """A state under a rule. The rule is proven and built on first use, and then cached.
+
+    Results are the same, bit for bit, for every `backend` and number of `threads`.
+    """
+
+    def __init__(
+        self,
+        rule: Rule,
+        state: Mapping[str, ArrayLike],
+        step: int = 0,
+        backend: str = "auto",
+        threads: int = 1,
+    ) -> None:
+        self._timeline = Timeline(Engine(rule, [state], step, choose_backend(backend), threads))
+
+    @property
+    def rule(self) -> Rule:
+        return self._timeline.engine.rule
+
+    @property
+    def backend(self) -> str:
+        return self._timeline.engine.backend.name
+
+    @property
+    def step(self) -> int:
+        return self._timeline.engine.step
+
+    @property
+    def state(self) -> State:
+        """Layer name to read-only array, as they are now. Later steps don't change it."""
+        return self._timeline.snapshots()[0]
+
+    def run(self, steps: int) -> None:
+        """Takes this many steps; backwards if negative. Ctrl-C stops it on a whole step."""
+        self._timeline.run(steps)
+
+    def conserved(self) -> dict[str, int]:
+        """The total of each quantity that the rule conserves."""
+        return self.rule.conserved(self.state)
+
+    def __repr__(self) -> str:
+        return f"<simulation of {self.rule.name} at step {self.step}>"

@@ -1,0 +1,93 @@
+"""A state as users see it: layers are unpacked only when they are asked for."""
+
+from collections.abc import Iterator, Mapping
+from weakref import ref
+
+import numpy as np
+
+from revlattice.compiler.errors import StateError, unknown
+from revlattice.compiler.ir.layer import Array
+from revlattice.runtime.engine import Engine, whole_number
+
+
+class UnknownLayerError(StateError, KeyError):
+    __str__ = StateError.__str__
+
+
+class _Moment:
+    """Every replica's layers at one step."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.names = list(engine.rule.layers)
+        self._engine, self._lock = engine, engine.lock
+        self._layers: dict[str, Array] = {}
+
+    def layer(self, name: str) -> Array:
+        if name not in self._layers:
+            with self._lock:
+                if name not in self._layers:
+                    array = self._engine.read(name)
+                    array.flags.writeable = False
+                    self._layers[name] = array
+        return self._layers[name]
+
+    def detach(self) -> None:
+        """The engine is about to move on, so keep a copy of it if any layer is still unread."""
+        if len(self._layers) < len(self.names):
+            self._engine = self._engine.copy()
+
+
+class Snapshot(Mapping[str, Array]):
+    """Layer name to read-only array. It stays as it is when the simulation moves on."""
+
+    def __init__(self, moment: _Moment, replica: int) -> None:
+        self._moment, self._replica = moment, replica
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self:
+            raise UnknownLayerError(unknown("layer", name, self))
+        array: Array = self._moment.layer(name)[self._replica]
+        return array
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._moment.names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._moment.names)
+
+    def __len__(self) -> int:
+        return len(self._moment.names)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Mapping):
+            return NotImplemented
+        return set(self) == set(other) and all(np.array_equal(self[n], other[n]) for n in self)
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Array]]]:
+        return dict, (dict(self),)
+
+    def __repr__(self) -> str:
+        return f"<state with layers {', '.join(self)}>"
+
+
+class Timeline:
+    """An engine, and the snapshots of it that users still hold."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        self._now: ref[_Moment] | None = None
+
+    def snapshots(self) -> list[Snapshot]:
+        with self.engine.lock:
+            moment = (self._now() if self._now else None) or _Moment(self.engine)
+            self._now = ref(moment)
+            return [Snapshot(moment, replica) for replica in range(self.engine.replicas)]
+
+    def run(self, steps: int) -> None:
+        steps = whole_number("steps", steps)
+        with self.engine.lock:
+            if steps and self._now:
+                if moment := self._now():
+                    moment.detach()
+                self._now = None
+            self.engine.run(steps)

@@ -1,0 +1,99 @@
+"""Chooses how to cut a lattice into tiles, one for each lane of a vector.
+
+The unit is the cell: one period of the rule's schedules. Every lane works on the same position
+in its own tile, so most neighbours are in the same lane. Tiles may differ in length by one cell,
+so that any size of lattice can fill the lanes. The replicas of an ensemble are one more axis.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Indices = NDArray[np.int64]
+
+_SHIFT_COST = 3.0  # in gates, of moving one plane to other lanes
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`cells` cut into `tiles`. Neighbouring tiles are `spacing` lanes apart."""
+
+    cells: int
+    tiles: int
+    spacing: int
+
+    @property
+    def length(self) -> int:
+        return -(-self.cells // self.tiles)
+
+    @cached_property
+    def starts(self) -> Indices:
+        """Each tile's first cell, and then the end. The longer tiles come first."""
+        tile = np.arange(self.tiles + 1)
+        longer = self.cells - self.tiles * (self.length - 1)
+        starts: Indices = tile * (self.length - 1) + np.minimum(tile, longer)
+        return starts
+
+    def tiles_reaching(self, position: int) -> Indices:
+        return np.flatnonzero(np.diff(self.starts) > position)
+
+    def locate(self, cells: Indices) -> tuple[Indices, Indices]:
+        """(tile, position) of each cell, round the torus."""
+        cells = cells % self.cells
+        tile = np.searchsorted(self.starts, cells, "right") - 1
+        return tile, cells - self.starts[tile]
+
+    def transfers_at_edge(self, lanes_used: int) -> float:
+        """Roughly how many shifts a neighbour in the next tile takes."""
+        if self.tiles == 1:
+            return 0
+        in_one_word = lanes_used <= 64 or 64 % (self.tiles * self.spacing) == 0
+        uneven = self.cells % self.tiles != 0
+        return (1 if in_one_word or self.spacing % 8 == 0 else 2) * (2.5 if uneven else 1)
+
+
+def _tilings(cells: Sequence[int], lanes: int, spacing: int = 1) -> Iterator[tuple[Axis, ...]]:
+    count, *rest = cells
+    most = min(count, lanes // spacing)
+    fewest_for_length = {-(-count // tiles): tiles for tiles in range(most, 0, -1)}
+    options = list(fewest_for_length.values())
+    if math.prod(rest) == 1:  # nothing else can use the lanes, so only nearly full ones can win
+        options = [tiles for tiles in options if 2 * tiles >= options[0]]
+    for tiles in options:
+        axis, span = Axis(count, tiles, spacing), tiles * spacing
+        if not rest:
+            yield (axis,)
+            continue
+        for padded in {span, min(lanes, -(-span // 8) * 8)} if math.prod(rest) > 1 else {span}:
+            yield from ((axis, *others) for others in _tilings(rest, lanes, padded))
+
+
+def choose_tiling(
+    cells: Sequence[int], lanes: int, crossings: Sequence[float], wanted_rows: int
+) -> tuple[Axis, ...]:
+    """The cheapest tiling. The last axis holds the replicas.
+
+    `crossings[a]` is how many planes cross the edge of a cell along axis `a`, for each gate.
+    """
+
+    def cost(axes: tuple[Axis, ...]) -> tuple[float, ...]:
+        used = axes[-1].spacing * axes[-1].tiles
+        edges = sum(
+            crossing * axis.transfers_at_edge(used) / axis.length
+            for axis, crossing in zip(axes, crossings, strict=True)
+        )
+        rows = axes[row_axis(axes)].length
+        cramped = max(0.0, 1 - rows / wanted_rows) if row_axis(axes) < len(axes) - 1 else 0
+        vectors = math.prod(axis.length for axis in axes)
+        return vectors * (1 + _SHIFT_COST * edges + cramped), -rows, *(a.spacing for a in axes)
+
+    return min(_tilings(cells, lanes), key=cost)
+
+
+def row_axis(axes: Sequence[Axis]) -> int:
+    """The axis that threads and waves divide: replicas if there are any to divide."""
+    return len(axes) - (1 if axes[-1].length > 1 else 2)
