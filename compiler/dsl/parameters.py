@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from revlattice.compiler.dsl.tables import table
 from revlattice.compiler.dsl.values import UNBOUNDED, Value
 from revlattice.compiler.errors import RuleError, unknown
 from revlattice.compiler.ir import build
@@ -60,11 +61,27 @@ class Parameter(Generic[T]):
         return int(given)
 
 
+class Entries(tuple[Any, ...]):
+    """A list parameter. Indexing it with a value of the state makes a lookup table."""
+
+    def __getitem__(self, index: Any) -> Any:
+        if not isinstance(index, Value):
+            return super().__getitem__(index)
+
+        @table
+        def entry(n: int) -> Any:
+            if not 0 <= n < len(self):
+                raise RuleError(f"this index can be {n}, but the list has {len(self)} entries")
+            return self[n]
+
+        return entry(index)
+
+
 def read_only(value: Any) -> Any:
     """The value as a model sees it."""
     if isinstance(value, dict):
         return MappingProxyType(value)
-    return tuple(value) if isinstance(value, list) else value
+    return Entries(value) if isinstance(value, list) else value
 
 
 def left_unknown(name: str, value: Any) -> Any:
