@@ -119,9 +119,11 @@ class RLMA(Model):
 
     # Potential energy (section 3.3)
 
+    faces_of = FACES_OF  # a variant with further types of molecule extends this
+
     @table
     def face(self, type: int, orientation: int, l: int) -> int:
-        return FACES.index(FACES_OF[type][(l - orientation) % 6])
+        return FACES.index(self.faces_of[type][(l - orientation) % 6])
 
     @table
     def face_to_face(self, a: int, b: int) -> int:
