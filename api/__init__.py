@@ -9,12 +9,15 @@ from revlattice.compiler.proof.report import Report
 from revlattice.runtime.ensemble import Ensemble
 from revlattice.runtime.molecules.mixture import mixture
 from revlattice.runtime.pictures import draw, save_animation, save_picture
+from revlattice.runtime.restoring import restore
 from revlattice.runtime.simulation import Simulation
+from revlattice.runtime.stepping import Observer
 
 __all__ = [
     "BuildError",
     "Ensemble",
     "Error",
+    "Observer",
     "ProofError",
     "Report",
     "Rule",
@@ -25,6 +28,7 @@ __all__ = [
     "draw",
     "load",
     "mixture",
+    "restore",
     "save_animation",
     "save_picture",
     "verify",

@@ -9,7 +9,11 @@ from revlattice.compiler.errors import StateError
 from revlattice.compiler.ir.layer import State
 from revlattice.compiler.ir.rule import Rule
 from revlattice.runtime.engine import Engine
+from revlattice.runtime.files.checkpoint import Header, write_checkpoint
+from revlattice.runtime.files.disk import FilePath, as_path, replacing
+from revlattice.runtime.pictures import png
 from revlattice.runtime.snapshots import Timeline
+from revlattice.runtime.stepping import Observer, run_observed
 
 
 class Ensemble:
@@ -44,9 +48,20 @@ class Ensemble:
         """Each replica's state as it is now. Later steps don't change them."""
         return list(self._timeline.snapshots())
 
-    def run(self, steps: int) -> None:
+    def run(
+        self, steps: int, *, observers: Observer | Iterable[Observer] = (), progress: bool = False
+    ) -> None:
         """Takes this many steps; backwards if negative. Ctrl-C stops it on a whole step."""
-        self._timeline.run(steps)
+        if observers or progress:
+            run_observed(self, steps, observers, progress)
+        else:
+            self._timeline.run(steps)
+
+    def save(self, path: FilePath) -> None:
+        """Writes a checkpoint for `restore`. An older file is replaced only once this is whole."""
+        with self._timeline.engine.lock, replacing(as_path(path)) as file:
+            layers = {name: self._timeline.engine.read(name) for name in self.rule.layers}
+            write_checkpoint(file, Header.of(self.rule, self.step, ensemble=True), layers)
 
     def conserved(self) -> list[dict[str, int]]:
         """For each replica, the total of each quantity that the rule conserves."""
@@ -57,3 +72,7 @@ class Ensemble:
 
     def __repr__(self) -> str:
         return f"<ensemble of {len(self)} under {self.rule.name} at step {self.step}>"
+
+    def _repr_png_(self) -> bytes:
+        title = f"{self.rule.name}, step {self.step:,}: the first of {len(self)} replicas"
+        return png(self.rule, self.states[0], title=title)

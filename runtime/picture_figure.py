@@ -1,5 +1,7 @@
 """Laying one layer of a state out on matplotlib axes."""
 
+import io
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -20,10 +22,23 @@ _SMALLEST_CELL = 3.5  # points; below it, outlines and marks are lost in the pix
 _MOST_PIXELS = 2048
 
 
+def as_png(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=100)
+    return image.getvalue()
+
+
+class _Picture(Figure):
+    """A notebook shows a plain figure only once pyplot has been set up."""
+
+    def _repr_png_(self) -> bytes:
+        return as_png(self)
+
+
 def draw_layer(
     rule: Rule, state: State, name: str | None, ax: Axes | None, title: str | None, z: int | None
 ) -> Figure:
-    layer = _chosen_layer(rule, name)
+    layer = chosen_layer(rule, name)
     values, colours = colouring(layer, _plane_of(rule, state, layer, z))
     plane = Plane.of(rule.lattice, *values.shape[::-1])
     if ax is None:
@@ -60,7 +75,7 @@ def draw_layer(
     return figure
 
 
-def _chosen_layer(rule: Rule, name: str | None) -> Layer:
+def chosen_layer(rule: Rule, name: str | None) -> Layer:
     if name is None:
         layers = list(rule.layers.values())
         return next((layer for layer in layers if layer.colours), layers[0])
@@ -95,7 +110,7 @@ def _new_axes(plane: Plane, layer: Layer) -> Axes:
     margin, heading = 0.15, 0.45
     body = max(height, key_height)
     across, up = margin + width + key_width, margin + body + heading
-    figure = Figure(figsize=(across, up), dpi=_DPI)
+    figure = _Picture(figsize=(across, up), dpi=_DPI)
     figure.set_layout_engine("none")
     FigureCanvasAgg(figure)
     bottom = margin + (body - height) / 2

@@ -5,15 +5,14 @@ matplotlib and Pillow are slow to load, so they are imported on first use.
 
 import io
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
-from uuid import uuid4
+from typing import TYPE_CHECKING
 
 from revlattice.compiler.errors import Error
 from revlattice.compiler.ir.layer import State
 from revlattice.compiler.ir.rule import Rule
+from revlattice.runtime.files.disk import as_path, replacing
 from revlattice.runtime.molecules.arguments import is_finite
 
 if TYPE_CHECKING:
@@ -41,6 +40,13 @@ def draw(
     return draw_layer(rule, state, layer, ax, title, z)
 
 
+def png(rule: Rule, state: State, *, title: str) -> bytes:
+    """The default picture, as a notebook shows it."""
+    from revlattice.runtime.picture_figure import as_png
+
+    return as_png(draw(rule, state, title=title))
+
+
 def save_picture(
     rule: Rule,
     state: State,
@@ -53,7 +59,7 @@ def save_picture(
     """Write what `draw` draws as PNG or SVG, by the suffix of `path`."""
     suffix = _checked_suffix(path, ".png", ".svg")
     figure = draw(rule, state, layer=layer, title=title, z=z)
-    with _replacing(Path(path)) as file:
+    with replacing(Path(path)) as file:
         figure.savefig(file, format=suffix[1:], dpi="figure")
 
 
@@ -73,7 +79,7 @@ def save_animation(
     if not is_finite(fps) or not 0.01 <= fps <= 50:
         raise Error(f"fps must be from 0.01 to 50, not {fps!r}")
     # Pillow's save_all keeps every frame until the end, so the frames are encoded one by one.
-    with _replacing(Path(path)) as file:
+    with replacing(Path(path)) as file:
         size = None
         for frame in frames:
             if not isinstance(frame, tuple | list) or len(frame) != 2:
@@ -104,23 +110,7 @@ def _paletted(figure: "Figure") -> "Image":
 
 
 def _checked_suffix(path: str | os.PathLike[str], *allowed: str) -> str:
-    suffix = Path(path).suffix.lower()
+    suffix = as_path(path).suffix.lower()
     if suffix not in allowed:
         raise Error(f"cannot write {path}: its name must end in {' or '.join(allowed)}")
     return suffix
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is whole."""
-    partial = path.parent / f".{uuid4().hex}.partial"
-    try:
-        file = partial.open("xb")
-        try:
-            with file:
-                yield file
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise Error(f"cannot write {path}: {error.strerror or error}") from error

@@ -1,6 +1,6 @@
 """One lattice, run forwards or backwards."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from numpy.typing import ArrayLike
 
@@ -8,7 +8,11 @@ from revlattice.compiler.backends.instruction_sets import choose_backend
 from revlattice.compiler.ir.layer import State
 from revlattice.compiler.ir.rule import Rule
 from revlattice.runtime.engine import Engine
+from revlattice.runtime.files.checkpoint import Header, write_checkpoint
+from revlattice.runtime.files.disk import FilePath, as_path, replacing
+from revlattice.runtime.pictures import png
 from revlattice.runtime.snapshots import Timeline
+from revlattice.runtime.stepping import Observer, run_observed
 
 
 class Simulation:
@@ -44,9 +48,19 @@ class Simulation:
         """Layer name to read-only array, as they are now. Later steps don't change it."""
         return self._timeline.snapshots()[0]
 
-    def run(self, steps: int) -> None:
+    def run(
+        self, steps: int, *, observers: Observer | Iterable[Observer] = (), progress: bool = False
+    ) -> None:
         """Takes this many steps; backwards if negative. Ctrl-C stops it on a whole step."""
-        self._timeline.run(steps)
+        if observers or progress:
+            run_observed(self, steps, observers, progress)
+        else:
+            self._timeline.run(steps)
+
+    def save(self, path: FilePath) -> None:
+        """Writes a checkpoint for `restore`. An older file is replaced only once this is whole."""
+        with self._timeline.engine.lock, replacing(as_path(path)) as file:
+            write_checkpoint(file, Header.of(self.rule, self.step), self.state)
 
     def conserved(self) -> dict[str, int]:
         """The total of each quantity that the rule conserves."""
@@ -54,3 +68,6 @@ class Simulation:
 
     def __repr__(self) -> str:
         return f"<simulation of {self.rule.name} at step {self.step}>"
+
+    def _repr_png_(self) -> bytes:
+        return png(self.rule, self.state, title=f"{self.rule.name}, step {self.step:,}")

@@ -45,7 +45,9 @@ def test_there_and_back(name, parameters, backend):
     rule, alt = rl.load(name, **parameters), name != "rlma"
     for seed, (size, heat, uniform) in enumerate(CASES):
         h_max, t = rule.parameters["h_max"], 7 * seed - 20
-        start = paper_rlma.random_state(*size, seed, h_max=h_max, alt=alt, uniform=uniform, heat=heat)
+        start = paper_rlma.random_state(
+            *size, seed, h_max=h_max, alt=alt, uniform=uniform, heat=heat
+        )
         sim = rl.Simulation(rule, start, step=t, backend=backend)
         sim.run(18)
         assert sim.state == paper_rlma.run(start, 18, t=t, alt=alt, **rule.parameters)
