@@ -7,8 +7,11 @@ from revlattice.compiler.ir.rule import Rule
 from revlattice.compiler.pipeline import verify
 from revlattice.compiler.proof.report import Report
 from revlattice.runtime.ensemble import Ensemble
+from revlattice.runtime.files.trajectory import read_trajectory
+from revlattice.runtime.lab.experiment import Experiment
 from revlattice.runtime.molecules.mixture import mixture
 from revlattice.runtime.pictures import draw, save_animation, save_picture
+from revlattice.runtime.random_state import random_state
 from revlattice.runtime.restoring import restore
 from revlattice.runtime.simulation import Simulation
 from revlattice.runtime.stepping import Observer
@@ -17,6 +20,7 @@ __all__ = [
     "BuildError",
     "Ensemble",
     "Error",
+    "Experiment",
     "Observer",
     "ProofError",
     "Report",
@@ -28,6 +32,8 @@ __all__ = [
     "draw",
     "load",
     "mixture",
+    "random_state",
+    "read_trajectory",
     "restore",
     "save_animation",
     "save_picture",

@@ -1,16 +1,22 @@
-"""Measurements on states. All but `distance` and `growth_exponent` are for the RLMA family.
+"""Measurements on states.
 
+`observables`, `distance` and `growth_exponent` suit any rule; the rest are for the RLMA family.
 A species is "water", "oil" (free monomers), "amphiphile" (bonded monomers), "hydrophilic",
 "hydrophobic" (oil, free or bonded), or a boolean array that marks sites.
 """
 
+from revlattice.runtime.lab.observables import observables
 from revlattice.runtime.molecules.clusters import (
     cluster_distribution,
     cluster_radius,
     like_neighbours,
     mean_cluster_size,
 )
-from revlattice.runtime.molecules.correlations import pair_correlation, structure_factor
+from revlattice.runtime.molecules.correlations import (
+    domain_size,
+    pair_correlation,
+    structure_factor,
+)
 from revlattice.runtime.molecules.divergence import distance, perturb_heat
 from revlattice.runtime.molecules.growth import growth_exponent
 from revlattice.runtime.molecules.gyration import gyration_radii
@@ -20,12 +26,14 @@ __all__ = [
     "cluster_distribution",
     "cluster_radius",
     "distance",
+    "domain_size",
     "growth_exponent",
     "gyration_radii",
     "heat_entropy",
     "heat_temperature",
     "like_neighbours",
     "mean_cluster_size",
+    "observables",
     "pair_correlation",
     "perturb_heat",
     "structure_factor",

@@ -15,6 +15,7 @@ from revlattice.runtime.molecules import marks
 from revlattice.runtime.molecules.arguments import is_whole
 from revlattice.runtime.picture_colours import colouring
 from revlattice.runtime.picture_plane import Floats, Plane
+from revlattice.runtime.pictures import default_layer
 
 _DPI = 150
 _LONGER_SIDE = 7.0  # inches
@@ -38,7 +39,7 @@ class _Picture(Figure):
 def draw_layer(
     rule: Rule, state: State, name: str | None, ax: Axes | None, title: str | None, z: int | None
 ) -> Figure:
-    layer = chosen_layer(rule, name)
+    layer = _chosen_layer(rule, name)
     values, colours = colouring(layer, _plane_of(rule, state, layer, z))
     plane = Plane.of(rule.lattice, *values.shape[::-1])
     if ax is None:
@@ -75,10 +76,9 @@ def draw_layer(
     return figure
 
 
-def chosen_layer(rule: Rule, name: str | None) -> Layer:
+def _chosen_layer(rule: Rule, name: str | None) -> Layer:
     if name is None:
-        layers = list(rule.layers.values())
-        return next((layer for layer in layers if layer.colours), layers[0])
+        return default_layer(rule)
     if name not in rule.layers:
         raise Error(unknown("layer", name, rule.layers))
     return rule.layers[name]

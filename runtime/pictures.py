@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from revlattice.compiler.errors import Error
-from revlattice.compiler.ir.layer import State
+from revlattice.compiler.ir.layer import Layer, State
 from revlattice.compiler.ir.rule import Rule
 from revlattice.runtime.files.disk import as_path, replacing
 from revlattice.runtime.molecules.arguments import is_finite
@@ -19,6 +19,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from PIL.Image import Image
+
+
+def default_layer(rule: Rule) -> Layer:
+    layers = list(rule.layers.values())
+    return next((layer for layer in layers if layer.colours), layers[0])
 
 
 def draw(

@@ -39,6 +39,17 @@ def pair_correlation(state: State, species: Species) -> tuple[Floats, Floats]:
     return _distance_shells(*sites.shape).average(fft.irfft2(_spectrum(sites), sites.shape))
 
 
+def domain_size(state: State, species: Species) -> float:
+    """The distance at which C(r) first falls to zero, interpolated. NaN if it never does.
+
+    Unlike the cluster radius, it goes on growing once the domains have joined into a network.
+    """
+    distances, values = pair_correlation(state, species)
+    if not (beyond := int(np.argmax(values <= 0))):
+        return math.nan
+    return float(np.interp(0, values[[beyond, beyond - 1]], distances[[beyond, beyond - 1]]))
+
+
 def structure_factor(state: State, species: Species) -> tuple[Floats, Floats]:
     """Wave numbers k, in radians a lattice spacing, and S(k), the Fourier transform of C.
 

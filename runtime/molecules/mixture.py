@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from revlattice.compiler.ir.rule import Rule
 from revlattice.runtime.molecules.arguments import generator, is_finite, is_whole, whole_pair
 from revlattice.runtime.molecules.polymers import Sites, lay_chains, neighbours
 from revlattice.runtime.molecules.target_energy import reach_energy
+from revlattice.runtime.random_state import blank_state, fill_layers
 
 AMPHIPHILE = "IOOO"
 _LETTERS = {"I": "hydrophilic", "O": "oil"}
@@ -33,12 +35,13 @@ def mixture(
     heat: int | Sequence[int] = 0,
     energy: float | None = None,
     preferred: str = "uniform",
-    **others: float,
+    **others: Any,
 ) -> dict[str, Array]:
     """A random state of the RLMA, or of a variant, on a torus of `size` (width, height).
 
     Fractions are fractions of sites. `amphiphile` is the tetramer "IOOO"; `polymers` maps any
-    sequence of I (hydrophilic) and O (oil) to a fraction; `others` are a variant's further types.
+    sequence of I (hydrophilic) and O (oil) to a fraction; `others` are a variant's further types,
+    or its further layers, given as for `random_state`.
     `heat` is the value of every counter, or an inclusive (low, high) range to draw each from.
     `energy` is the total energy a site, reached by adding heat particles or removing TKE.
     `preferred` is "uniform" or "random".
@@ -47,9 +50,9 @@ def mixture(
     width, height = _checked_size(rule, size)
     rng = generator(seed)
     for name in others:
-        if name not in codes or name == "vacuum":
-            known = [label for label in codes if label != "vacuum"]
-            raise StateError(unknown("ingredient or option", name, [*known, *_OPTIONS]))
+        if name not in mixture_keys(rule):
+            raise StateError(unknown("ingredient or option", name, mixture_keys(rule)))
+    fillings = {name: others.pop(name) for name in rule.layers if name in others.keys() - codes}
     monomers = {"water": water, "hydrophilic": hydrophilic, "oil": oil}
     monomers |= dict(sorted(others.items()))
     chains = _checked_polymers(polymers, width * height)
@@ -62,7 +65,7 @@ def mixture(
     if not isinstance(preferred, str) or preferred not in ("uniform", "random"):
         raise StateError(unknown("kind of preferred direction", preferred, ["uniform", "random"]))
 
-    state = {name: _blank(layer, width, height) for name, layer in rule.layers.items()}
+    state = blank_state(rule, (width, height))
     _place_molecules(state, codes, monomers, dict(sorted(chains.items())), rng)
 
     def draw(name: str, low: int, high: int) -> Array:
@@ -75,18 +78,36 @@ def mixture(
     state["heat"] = draw("heat", coldest, hottest)
     if preferred == "random":
         state["preferred"] = draw("preferred", 0, 5)
+    if fillings:
+        fill_layers(rule, state, fillings, fillings, rng)
     if energy is not None:
         reach_energy(rule, state, energy, rng)
     return state
 
 
-def _type_codes(rule: Rule) -> dict[str, int]:
+def _lack(rule: Rule) -> str | None:
+    """The first thing of the RLMA's that a rule doesn't have."""
     missing = [f"layer {name!r}" for name in _LAYERS if name not in rule.layers] or [
         f"type {label!r}" for label in _TYPES if label not in rule.layers["type"].labels
     ]
-    if missing or rule.lattice.directions != TRIANGULAR.directions:
-        lacks = missing[0] if missing else "triangular lattice"
-        raise StateError(f"a mixture needs the RLMA or a variant, and {rule.name} has no {lacks}")
+    if rule.lattice.directions != TRIANGULAR.directions:
+        missing.append("triangular lattice")
+    return missing[0] if missing else None
+
+
+def is_molecular(rule: Rule) -> bool:
+    return _lack(rule) is None
+
+
+def mixture_keys(rule: Rule) -> list[str]:
+    """What `mixture` takes for this rule, beside the size and the seed."""
+    types = [label for label in _type_codes(rule) if label != "vacuum"]
+    return [*types, *_OPTIONS, *(name for name in rule.layers if name not in _LAYERS)]
+
+
+def _type_codes(rule: Rule) -> dict[str, int]:
+    if lack := _lack(rule):
+        raise StateError(f"a mixture needs the RLMA or a variant, and {rule.name} has no {lack}")
     return dict(zip(rule.layers["type"].labels, rule.layers["type"].values, strict=True))
 
 
@@ -133,11 +154,6 @@ def _checked_heat(heat: object, layer: Layer) -> tuple[int, int]:
             f"or a (low, high) range of them, not {heat!r}"
         )
     return bounds
-
-
-def _blank(layer: Layer, width: int, height: int) -> Array:
-    shape = (height, width, layer.components) if layer.components else (height, width)
-    return np.full(shape, 0 if 0 in layer.values else min(layer.values), layer.dtype)
 
 
 def _molecule_counts(fractions: Sequence[float], lengths: Sequence[int], sites: int) -> list[int]:

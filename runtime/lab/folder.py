@@ -1,0 +1,53 @@
+"""A folder of results: who may write to it, and the manifest that says what it holds."""
+
+import errno
+import fcntl
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from revlattice.compiler.errors import Error
+from revlattice.runtime.files.disk import remove_partials, reporting, write_whole
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Sole use of a folder. The system drops the lock when a process dies, however it dies."""
+    with reporting("write to the folder", folder):
+        if folder.exists() and not folder.is_dir():
+            raise Error(f"{folder} is a file, where a folder is needed")
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = (folder / ".lock").open("ab")
+    with lock:
+        with reporting("lock the folder", folder):
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                if error.errno in (errno.EAGAIN, errno.EACCES):
+                    raise Error(f"{folder} is in use by another run") from None
+                raise
+            remove_partials(folder)
+        yield
+
+
+def write_manifest(path: Path, version: int, fields: Mapping[str, Any]) -> None:
+    write_whole(path, (json.dumps({"format": version, **fields}, indent=1) + "\n").encode())
+
+
+def read_manifest(path: Path, version: int, kinds: Mapping[str, type]) -> dict[str, Any]:
+    with reporting("read", path):
+        text = path.read_bytes()
+    try:
+        fields: dict[str, Any] = json.loads(text)
+        if fields["format"] != version:
+            raise Error(
+                f"{path} has format {fields['format']!r:.20}, and this revlattice reads "
+                f"format {version}; upgrade revlattice"
+            )
+        if all(isinstance(fields[name], kind) for name, kind in kinds.items()):
+            return fields
+    except (ValueError, KeyError, TypeError, RecursionError):
+        pass
+    raise Error(f"{path} is damaged, or isn't revlattice's")

@@ -1,0 +1,80 @@
+"""What an experiment asks for, with its rule loaded and everything checked."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from revlattice.compiler.dsl.loading import load, shipped_rules
+from revlattice.compiler.errors import Error, unknown
+from revlattice.compiler.ir.rule import Rule
+from revlattice.runtime.engine import whole_number
+from revlattice.runtime.lab.settings import (
+    check_keys,
+    located,
+    plain,
+    relative_to,
+    standard_settings,
+)
+from revlattice.runtime.lab.start import Start
+from revlattice.runtime.schedule import Schedule
+from revlattice.runtime.simulation import Simulation
+
+
+class Plan:
+    """`source` is the experiment's file, if it has one. Paths are relative to it."""
+
+    def __init__(
+        self, given: Mapping[str, Any], source: Path | None, loader: Callable[..., Rule] = load
+    ) -> None:
+        self.source = source
+        folder = (source.parent if source else Path()).absolute()
+        with located(source):
+            self.settings = settings = standard_settings(given)
+            self.rule = _rule(plain(given["rule"]), settings["parameters"], folder, loader)
+            self.steps: int = settings["steps"]
+            self.record, self.frames = (Schedule.of(**settings[x]) for x in ("record", "frames"))
+            size = settings["size"]
+            with located("[start]"):
+                self.start = Start(self.rule, size, settings["seed"], settings["start"], folder)
+            if size is not None:
+                self.rule.check_size(size)
+            elif not self.start.file:
+                example = [100] * self.rule.lattice.dimensions
+                raise Error(f"'size' is missing; put size = {example} above the first [table]")
+
+    def simulation(self, backend: str = "auto", threads: int = 1) -> Simulation:
+        with located(self.source):
+            with located("[start]"):
+                state, step = self.start.state()
+            whole_number("the final step", step + self.steps)
+        return Simulation(self.rule, state, step, backend, threads)
+
+    def essentials(self) -> dict[str, Any]:
+        """What decides the states and the rows. `steps` only decides how far they go."""
+        rule = {"name": self.rule.name, "identity": self.rule.identity}
+        kept = {key: self.settings[key] for key in ("size", "seed", "start", "record")}
+        return {"rule": rule, "parameters": dict(self.rule.parameters), **kept}
+
+
+def _rule(
+    name: object, parameters: Mapping[str, Any], folder: Path, loader: Callable[..., Rule]
+) -> Rule:
+    if isinstance(name, Rule):
+        if parameters:
+            raise Error("a loaded rule has its parameters already; give them to load instead")
+        return name
+    if not isinstance(name, str):
+        raise Error(f"rule must be a shipped rule's name or a file's path, not {name!r:.80}")
+    source: str | Path = name
+    if name not in shipped_rules():
+        source = relative_to(folder, "rule", name)
+        if source.name == name and not source.suffix and not source.is_file():
+            raise Error(unknown("rule", name, shipped_rules()))
+    try:
+        return loader(source, **parameters)
+    except Error:
+        if parameters:  # a key that has slipped into the table gets the better message
+            known = loader(source).parameters
+            with located("[parameters]"):
+                check_keys(parameters, known)
+        raise

@@ -1,0 +1,52 @@
+"""The [start] table of an experiment."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from revlattice.compiler.errors import Error
+from revlattice.compiler.ir.layer import State
+from revlattice.compiler.ir.rule import Rule
+from revlattice.compiler.ir.torus import shape_of
+from revlattice.runtime.lab.settings import check_keys, relative_to
+from revlattice.runtime.molecules.mixture import is_molecular, mixture, mixture_keys
+from revlattice.runtime.random_state import checked_chances, state_from
+from revlattice.runtime.restoring import saved_state
+
+_FILE_KEYS = ("checkpoint",)
+
+
+class Start:
+    """A file, a mixture, or random layers. Nothing is read or drawn until `state` is called."""
+
+    def __init__(
+        self, rule: Rule, size: list[int] | None, seed: int, table: Mapping[str, Any], folder: Path
+    ) -> None:
+        self._rule, self._size, self._seed, self._table = rule, size, seed, table
+        own = mixture_keys(rule) if is_molecular(rule) else list(rule.layers)
+        check_keys(table, [*own, *_FILE_KEYS])
+        self.kind = next((key for key in table if key not in own), None)
+        self.file = relative_to(folder, self.kind, table[self.kind]) if self.kind else None
+        if self.kind and len(table) > 1:
+            other = next(key for key in table if key != self.kind)
+            raise Error(f"{self.kind} gives the whole state, so {other!r} can't go with it")
+        if self.kind:
+            return
+        if not is_molecular(rule):
+            for name, filling in table.items():
+                checked_chances(rule.layers[name], filling)
+        elif not table:
+            raise Error("it is missing or empty; say what to mix, such as water = 0.25")
+
+    def state(self) -> tuple[State, int]:
+        """The state, and its step count."""
+        rule, size = self._rule, self._size
+        if self.file:
+            header, state = saved_state(self.file, rule)
+            if size and size != (found := list(shape_of(rule, state)[::-1])):
+                raise Error(f"size is {size}, but {self.file} has {found}; leave size out")
+            return state, header.step
+        assert size
+        if is_molecular(rule):
+            return mixture(rule, size, seed=self._seed, **self._table), 0
+        return state_from(rule, size, self._seed, self._table), 0
