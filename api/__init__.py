@@ -8,6 +8,7 @@ from revlattice.compiler.pipeline import verify
 from revlattice.compiler.proof.report import Report
 from revlattice.runtime.ensemble import Ensemble
 from revlattice.runtime.files.trajectory import read_trajectory
+from revlattice.runtime.golly.files import read_rle, write_rle
 from revlattice.runtime.lab.experiment import Experiment
 from revlattice.runtime.molecules.mixture import mixture
 from revlattice.runtime.pictures import draw, save_animation, save_picture
@@ -33,9 +34,11 @@ __all__ = [
     "load",
     "mixture",
     "random_state",
+    "read_rle",
     "read_trajectory",
     "restore",
     "save_animation",
     "save_picture",
     "verify",
+    "write_rle",
 ]

@@ -1,0 +1,1 @@
+"""Golly's pattern files, for the rules that both programs know."""
