@@ -6,10 +6,10 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from revlattice._cli import build, run, verify
+from revlattice._cli import build, new, rules, run, verify
 from revlattice.compiler.errors import Error, ProofError
 
-_COMMANDS = verify, build, run
+_COMMANDS = rules, new, verify, build, run
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

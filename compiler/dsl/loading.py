@@ -20,6 +20,8 @@ from revlattice.compiler.errors import RuleError, unknown
 from revlattice.compiler.ir.location import locate
 from revlattice.compiler.ir.rule import Rule
 
+RULE_FILE_MODULE = "revlattice_rule_file"
+
 _LARGEST_FILE = 1 << 22
 _importing = RLock()
 
@@ -49,6 +51,12 @@ def load(rule: str | os.PathLike[str], /, **parameters: Any) -> Rule:
     path = path.resolve()
     with _importing, _siblings_importable(path.parent):
         return elaborate(_model_in(path, source), path.stem, path, parameters)
+
+
+def model_of(rule: Rule) -> type[Model]:
+    """The class that a rule was read from."""
+    with _importing, _siblings_importable(rule.path.parent):
+        return _model_in(rule.path, _read(rule.path))
 
 
 def _read(path: Path) -> str:
@@ -87,7 +95,7 @@ def _siblings_importable(folder: Path) -> Iterator[None]:
 
 
 def _model_in(path: Path, source: str) -> type[Model]:
-    module = ModuleType("revlattice_rule_file")
+    module = ModuleType(RULE_FILE_MODULE)
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up
     try:

@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 class Parameter(Generic[T]):
-    """A setting that `load` can override: a whole number, a list of them, or a dict of them.
+    """A setting that `load` can override: a whole number, a list or dict of them, or a bool.
 
     The entries of a dict can be set one by one. `low` and `high` bound every number.
     """
@@ -52,7 +52,11 @@ class Parameter(Generic[T]):
 
     def _number(self, name: str, given: Any) -> int:
         whole = isinstance(given, Integral) or (isinstance(given, Real) and given % 1 == 0)
-        if not whole or (isinstance(given, bool) and not isinstance(self._default, bool)):
+        if isinstance(self._default, bool):
+            if not (whole or isinstance(given, np.bool_)) or given not in (0, 1):
+                raise RuleError(f"parameter {name} must be true or false, not {given!r}")
+            return bool(given)
+        if not whole or isinstance(given, bool):
             raise RuleError(f"parameter {name} must be a whole number, not {given!r}")
         if self._low is not None and given < self._low:
             raise RuleError(f"parameter {name} must be at least {self._low}, not {given}")
