@@ -13,6 +13,7 @@ run: install
 
 verify: install
 	$(BIN)/revlattice verify $(RULES)
+	$(if $(RULES),,$(BIN)/revlattice verify hpp --set walls=false)
 
 test: install
 	$(BIN)/pytest -n auto

@@ -1,5 +1,8 @@
 """Creutz, "Deterministic Ising dynamics" (1986). Each site has a demon, a small store of energy
 that pays for its spin's flips. The coupling is 1, so every flip costs a multiple of 4.
+
+With `drift=0` the demons stay where they are, as in that paper, and heat moves only through the
+spins. A cold lattice then conducts too poorly to reach equilibrium, so by default they drift.
 """
 
 from revlattice.dsl import (
@@ -8,6 +11,7 @@ from revlattice.dsl import (
     Layer,
     Model,
     Parameter,
+    Shift,
     Site,
     Value,
     conserved,
@@ -26,6 +30,7 @@ class Ising(Model):
     lattice = SQUARE
 
     demon_max = Parameter(3, low=0, high=127)
+    drift = Parameter(1, low=-16, high=16)  # sites a step, along x
 
     spin = Layer([-1, +1], labels=["down", "up"], colours=["#0072B2", "#F5E6C8"])
     demon = Layer(lambda model: range(model.demon_max + 1))
@@ -45,3 +50,5 @@ class Ising(Model):
         left = i.demon - 2 * i.spin * field // QUANTUM
         with when((left >= 0) & (left <= self.demon_max)):
             i.spin, i.demon = -i.spin, left
+
+    demon_shift = Shift("demon", by=lambda model: (model.drift, 0))

@@ -74,11 +74,12 @@ def read_schedule(groups: model.Groups, lattice: Lattice) -> Schedule:
     return Schedule(period, tuple(rounds))
 
 
-def read_shift(name: str, declared: model.Shift, scope: Scope) -> Shift:
+def read_shift(name: str, declared: model.Shift, scope: Scope, instance: model.Model) -> Shift:
     if declared._layer not in scope.layers:
         raise RuleError(unknown("layer", declared._layer, scope.layers))
     layer = scope.layers[declared._layer]
-    by: list[Any] = list(scope.lattice.directions if declared._by is None else declared._by)
+    given = declared._by(instance) if callable(declared._by) else declared._by
+    by: list[Any] = list(scope.lattice.directions if given is None else given)
     if by and isinstance(by[0], Integral):
         by = [by] * layer.width
     if len(by) != layer.width:

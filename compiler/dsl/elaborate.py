@@ -162,7 +162,7 @@ class _Reader:
             step = declared[name]
             with blaming(step._location):
                 if isinstance(step, model.Shift):
-                    steps.append(shift := read_shift(name, step, self.scope))
+                    steps.append(shift := read_shift(name, step, self.scope, self._instance))
                     self.dynamics += ["shift", shift.layer, shift.displacements]
                 else:
                     steps.append(self._permutation(name, step))

@@ -8,6 +8,7 @@ from revlattice.compiler.ir.lattice import Lattice
 from revlattice.compiler.ir.location import caller, locate
 
 Method = Callable[..., Any]
+Offsets = Sequence[int] | Sequence[Sequence[int]]
 
 
 class Model:
@@ -57,12 +58,11 @@ class Groups:
 class Shift:
     """A sub-step that moves a layer: component `l` along direction `l`, unless `by` is given.
 
-    `by` is one offset for the whole layer, or one for each component.
+    `by` is one offset for the whole layer, one for each component, or a function of the model
+    that returns either.
     """
 
-    def __init__(
-        self, layer: str, *, by: Sequence[int] | Sequence[Sequence[int]] | None = None
-    ) -> None:
+    def __init__(self, layer: str, *, by: Offsets | Callable[[Any], Offsets] | None = None) -> None:
         self._layer, self._by = layer, by
         self._location = caller()
 
