@@ -4,7 +4,7 @@ from revlattice import analysis
 from revlattice.compiler.dsl.loading import load
 from revlattice.compiler.errors import BuildError, Error, ProofError, RuleError, StateError
 from revlattice.compiler.ir.rule import Rule
-from revlattice.compiler.pipeline import verify
+from revlattice.compiler.pipeline import laws, verify
 from revlattice.compiler.proof.report import Report
 from revlattice.runtime.ensemble import Ensemble
 from revlattice.runtime.files.trajectory import read_trajectory
@@ -31,6 +31,7 @@ __all__ = [
     "StateError",
     "analysis",
     "draw",
+    "laws",
     "load",
     "mixture",
     "random_state",

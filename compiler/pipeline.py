@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from revlattice.compiler import cache
 from revlattice.compiler.backends.instruction_sets import Backend
 from revlattice.compiler.errors import BuildError, ProofError, RuleError
+from revlattice.compiler.ir.laws import Law
 from revlattice.compiler.ir.rule import Rule
 from revlattice.compiler.proof.report import Report
 from revlattice.compiler.toolchain import Extension, build_extension, c_compiler
@@ -76,6 +78,18 @@ def verify(rule: Rule) -> Report:
         cache.discard(cache.entry_path(f"{rule.name}_proof", _key(rule)))
         cache.entry(f"{rule.name}_proof", _key(rule), lambda folder: _write_report(report, folder))
     return report
+
+
+def laws(rule: Rule) -> list[Law]:
+    """A basis of the sums over sites that every sub-step conserves, each one proven.
+
+    The search covers every function of a single field, and the terms that the rule declares.
+    """
+    from revlattice.compiler.laws.discover import find_laws
+
+    check_is_rule(rule)
+    with _compiling:
+        return find_laws(rule)
 
 
 def _failed_verification(rule: Rule) -> bool:
@@ -144,3 +158,13 @@ def build(rule: Rule, backend: Backend) -> Build:
     name = f"{rule.name}_{backend.name}"
     extension = build_extension(name, files, files["interface.h"], compiler_flags(backend))
     return Build(backend, extension, description)
+
+
+def check_builds(rule: Rule, backends: Sequence[Backend]) -> int:
+    """Holds the compiled kernels against the IR. Returns how many blocks each was tried on."""
+    from revlattice.compiler.backends.crosscheck import crosscheck
+    from revlattice.compiler.backends.program import plan_program
+
+    builds = [(backend, build(rule, backend).extension) for backend in backends]
+    with _compiling:
+        return crosscheck(plan_program(rule, _prove(rule, thorough=False).stages), builds)

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from revlattice._cli import build, new, rules, run, verify
+from revlattice._cli import build, laws, new, rules, run, verify
 from revlattice.compiler.errors import Error, ProofError
 
 _COMMANDS = rules, new, verify, build, run

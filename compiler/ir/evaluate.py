@@ -37,15 +37,30 @@ def _working_type(node: Node) -> type[np.signedinteger[Any]]:
 
 
 def _weighted_sum(node: Node, args: Sequence[Column]) -> Any:
-    return sum((w * arg for w, arg in zip(node.data[0], args, strict=True)), start=node.data[1])
+    total = node.data[1]
+    for weight, arg in zip(node.data[0], args, strict=True):
+        total = (
+            total + arg if weight == 1 else total - arg if weight == -1 else total + weight * arg
+        )
+    return total
 
 
 def _lookup(node: Node, args: Sequence[Column]) -> Any:
     table: Table = node.data
-    index = np.int32(0)
-    for arg, low, size in zip(args, table.lows, table.entries.shape, strict=True):
-        index = index * size + np.clip(arg.astype(np.int64) - low, 0, size - 1)
-    return table.entries.astype(dtype_for(table.low, table.high)).take(index)
+    index: Any = 0
+    for source, arg, low, size in zip(
+        node.args, args, table.lows, table.entries.shape, strict=True
+    ):
+        if source.low < low or source.high >= low + size:
+            arg = np.clip(arg.astype(np.int64), low, low + size - 1)
+        index = index * size + (arg.astype(np.int32) - np.int32(low))
+    return table.entries.astype(dtype_for(table.low, table.high)).take(index, mode="clip")
+
+
+def _where(_: Node, args: Sequence[Column]) -> Any:
+    # Several times faster than np.where when the test is unpredictable.
+    test, then, otherwise = args
+    return otherwise ^ ((then ^ otherwise) & -test)
 
 
 _MEANING: dict[Op, Callable[[Node, Sequence[Column]], Any]] = {
@@ -60,7 +75,7 @@ _MEANING: dict[Op, Callable[[Node, Sequence[Column]], Any]] = {
     Op.NONNEGATIVE: lambda _, args: args[0] >= 0,
     Op.NOT: lambda _, args: 1 - args[0],
     Op.ALL: lambda _, args: reduce(np.bitwise_and, args),
-    Op.WHERE: lambda _, args: np.where(*args),
+    Op.WHERE: _where,
 }
 
 

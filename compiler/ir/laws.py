@@ -32,3 +32,14 @@ class Quantity:
     @property
     def density(self) -> Node:
         return build.linear([(1, term) for term in self.terms.values()], flatten=True)
+
+
+@dataclass(frozen=True)
+class Law:
+    """A conserved quantity that was found: the sum of `formula` over all sites.
+
+    `declared` is its name in the rule, or None if the rule doesn't mention it.
+    """
+
+    formula: str
+    declared: str | None

@@ -12,6 +12,8 @@ from revlattice.compiler.ir.steps import Move, Shift
 from revlattice.compiler.proof.counterexample import Evidence
 from revlattice.compiler.proof.ledger import Ledger
 
+SHIFT_ADVICE = "write each of its terms over fields that move together"
+
 
 def claim_name(quantity: Quantity) -> str:
     return f"it conserves {quantity.name}"

@@ -1,6 +1,7 @@
 """A refutation in the model's own terms."""
 
 import string
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -127,7 +128,7 @@ class Evidence:
             ]
             for f in telling
         ]
-        legend = ["i acts", *(f"{names[offset]} is at {offset} from it" for offset in others)]
+        legend = ["i acts", *(f"{names[offset]} is at i + {offset}" for offset in others)]
         plain = {
             f"{f.layer} {self._rule.layers[f.layer].describe(background[f[:2]])}": None
             for f in self._rule.site_fields()
@@ -136,7 +137,7 @@ class Evidence:
         return [
             *draw_patch(self._rule.lattice, names),
             "",
-            "; ".join(legend) + ".",
+            *textwrap.wrap("; ".join(legend) + ".", 90),
             "",
             *tabulate(rows),
             "",

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -21,6 +21,11 @@ MOST_CASES = 400
 
 def enumerate_states(conditions: Sequence[Node]) -> Search:
     """Finds a state in which all the conditions hold, or shows that there is none."""
+    return _search(tuple(conditions))
+
+
+@lru_cache(maxsize=2048)  # variants of a rule share most of their sub-steps
+def _search(conditions: tuple[Node, ...]) -> Search:
     listing = _Listing()
     variables = variables_of(conditions)
     whole = count_states(variables) <= WHOLE

@@ -1,16 +1,14 @@
 """Keeps the obligations of one sub-step, and puts claims to the provers on their behalf."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from revlattice.compiler.ir.node import Node
 from revlattice.compiler.ir.steps import Move, SubStep
 from revlattice.compiler.proof.claims import Claim, Claims
 from revlattice.compiler.proof.counterexample import Evidence
-from revlattice.compiler.proof.enumerator import enumerate_states
 from revlattice.compiler.proof.report import FIRST, PROVEN, REFUTED, UNDECIDED, Obligation
-from revlattice.compiler.proof.search import Search, Undecided, Witness
+from revlattice.compiler.proof.search import Undecided, Witness
 from revlattice.compiler.proof.solver import Solver
 from revlattice.compiler.proof.witnesses import Witnesses
 
@@ -45,14 +43,8 @@ class Ledger:
         finally:
             obligation.seconds += time.perf_counter() - start
 
-    def first_prover(self, conditions: Sequence[Node]) -> Search:
-        try:
-            return enumerate_states(conditions)
-        except Undecided:
-            return self.solver(conditions)
-
     def witness_against(self, obligation: Obligation, claim: Claim) -> Witness | None:
-        prover = self.first_prover if obligation.prover == FIRST else self.solver
+        prover = self.solver.unless_listable if obligation.prover == FIRST else self.solver
         search = self.witnesses.decide(claim, prover)
         obligation.note(search.method, search.enumerated)
         return search.witness
@@ -63,6 +55,7 @@ class Ledger:
         """Proves the claim, or records its refutation."""
         witness = self.witness_against(obligation, claim)
         if witness is not None and obligation.verdict != REFUTED:
+            witness = self.witnesses.on_fewest_sites(claim, witness, self.solver.briefly)
             evidence = Evidence(self.claims, self.witnesses, self.step, move, witness)
             obligation.verdict, obligation.reason = REFUTED, explain(evidence)
             obligation.counterexample = evidence.counterexample()

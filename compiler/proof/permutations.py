@@ -1,6 +1,6 @@
 """The obligations of a conditional permutation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 from revlattice.compiler.dsl.values import LARGEST_VALUE
@@ -8,7 +8,6 @@ from revlattice.compiler.ir import build
 from revlattice.compiler.ir.location import Location
 from revlattice.compiler.ir.node import Node, count_states, walk
 from revlattice.compiler.ir.steps import Move, Permutation, in_sequence
-from revlattice.compiler.proof.claims import Claims
 from revlattice.compiler.proof.conservation import check_conserved, claim_name
 from revlattice.compiler.proof.footprints import find_conflict
 from revlattice.compiler.proof.ledger import (
@@ -22,7 +21,6 @@ from revlattice.compiler.proof.ledger import (
 from revlattice.compiler.proof.report import DISAGREEMENT, FIRST, PROVEN, REFUTED, SECOND
 from revlattice.compiler.proof.search import Undecided
 from revlattice.compiler.proof.stages import Stage, StageFinder
-from revlattice.compiler.proof.symbolic import check_for_all
 
 
 class PermutationProof:
@@ -33,7 +31,12 @@ class PermutationProof:
         self._ledger, self._claims, self._step = ledger, ledger.claims, step
         self._wholes = [self._claims.on_valid_values(in_sequence(b.moves)) for b in step.blocks]
 
-    def prove_reversible(self) -> None:
+    def prove(self) -> None:
+        self._prove_reversible()
+        if self._ledger.ok:
+            self._prove_conservation()
+
+    def _prove_reversible(self) -> None:
         if not self._check_independent(self._wholes):
             return
         finder = StageFinder(self._ledger)
@@ -57,24 +60,12 @@ class PermutationProof:
                 obligation.reason, obligation.picture = conflict.reason, conflict.picture
         return obligation.verdict == PROVEN
 
-    def prove_conservation(self) -> None:
+    def _prove_conservation(self) -> None:
         for quantity in self._claims.rule.quantities:
             for stages, whole in zip(self.stages, self._wholes, strict=True):
                 check_conserved(self._ledger, [s.forward for s in stages], whole, quantity)
                 if self._ledger.obligations[claim_name(quantity), FIRST].verdict != PROVEN:
                     break
-
-    def prove_conservation_for_all(self, unknown: Mapping[str, Claims]) -> None:
-        """`unknown` has, for each parameter, the claims of the rule with it left symbolic."""
-        for name, claims in unknown.items():
-            step = next(s for s in claims.rule.steps if s.name == self._step.name)
-            assert isinstance(step, Permutation)
-            for quantity in (q for q in claims.rule.quantities if q.for_all == name):
-                with self._ledger.working_on(
-                    f"{claim_name(quantity)} for all {name}"
-                ) as obligation:
-                    for block in step.blocks:
-                        check_for_all(self._ledger, obligation, claims, block, quantity)
 
     def _inverse_of(self, stages: Sequence[Stage]) -> Move:
         return in_sequence([stage.backward for stage in reversed(stages)])

@@ -120,10 +120,10 @@ class Report:
             shown.remove("whole")
         return [
             step,
-            worst(o.verdict for o in own),
+            verdict := worst(o.verdict for o in own),
             " + ".join(shown),
             _count(sum(o.enumerated for o in first)),
-            _count(max(o.covered for o in own)),
+            _count(max(o.covered for o in own)) if verdict == PROVEN else "-",
             worst(second) if second else "-",
             f"{sum(o.seconds for o in own):.2f} s",
         ]

@@ -1,14 +1,12 @@
 """The obligations of a shift. Moving it back undoes it, so only the laws are in doubt."""
 
-from collections.abc import Mapping
-
 from revlattice.compiler.ir import build
 from revlattice.compiler.ir.laws import Quantity
 from revlattice.compiler.ir.node import fields_of
 from revlattice.compiler.ir.rewrite import assign
 from revlattice.compiler.ir.steps import Shift
-from revlattice.compiler.proof.claims import Claims
 from revlattice.compiler.proof.conservation import (
+    SHIFT_ADVICE,
     claim_name,
     describe_drift,
     shift_as_move,
@@ -18,8 +16,6 @@ from revlattice.compiler.proof.counterexample import Evidence
 from revlattice.compiler.proof.ledger import CLOSED, ONE_TO_ONE, Ledger
 from revlattice.compiler.proof.report import REFUTED
 from revlattice.compiler.proof.search import Undecided, Witness
-
-_ADVICE = "write each of its terms over fields that move together"
 
 
 def prove_shift(ledger: Ledger, step: Shift) -> None:
@@ -38,15 +34,6 @@ def prove_shift(ledger: Ledger, step: Shift) -> None:
                 ledger.check(obligation, claim, move, lambda _, reason=reason: reason)  # type: ignore[misc]
     for quantity in rule.quantities:
         _check_conserved(ledger, step, quantity)
-
-
-def prove_shift_for_all(ledger: Ledger, step: Shift, unknown: Mapping[str, Claims]) -> None:
-    for name, claims in unknown.items():
-        for quantity in (q for q in claims.rule.quantities if q.for_all == name):
-            with ledger.working_on(f"{claim_name(quantity)} for all {name}") as obligation:
-                obligation.note("translation")
-                if shift_residue(claims.rule, step, quantity.density) is not build.FALSE:
-                    raise Undecided(_ADVICE)
 
 
 def _check_conserved(ledger: Ledger, step: Shift, quantity: Quantity) -> None:
@@ -72,7 +59,7 @@ def _check_conserved(ledger: Ledger, step: Shift, quantity: Quantity) -> None:
                 obligation.verdict, obligation.counterexample = REFUTED, example
                 obligation.reason = describe_drift(quantity, changes)
                 return
-        raise Undecided(_ADVICE)
+        raise Undecided(SHIFT_ADVICE)
 
 
 def _variations(ledger: Ledger, witness: Witness) -> list[Witness]:

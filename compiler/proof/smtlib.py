@@ -113,6 +113,8 @@ class Script:
             case Op.ABS, (a,):
                 value, positive = self._value(a, width), self._compare(theory.at_least, a, 0)
                 return f"(ite {positive} {value} ({theory.negate} {value}))"
+            case Op.MOD, (a,) if self.bounded and node.data == 1 << width - 1:
+                return f"(concat #b0 {self._value(a, width - 1)})"
             case Op.MOD | Op.DIV, (a,):
                 working = _bits(a.low - node.data, a.high, node.data)
                 divide = theory.modulo if node.op is Op.MOD else theory.quotient

@@ -3,14 +3,26 @@
 import os
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from hashlib import blake2b
 from typing import Any
 
 from revlattice.compiler.ir.node import Node
+from revlattice.compiler.proof.enumerator import enumerate_states
 from revlattice.compiler.proof.search import Search, Undecided, key_of
 from revlattice.compiler.proof.sharing import share_sums
 from revlattice.compiler.proof.smtlib import Script
 
 TIME_LIMIT_SECONDS = 120.0
+_BRIEF_SECONDS = 0.5
+
+# Hashes of scripts that have no solution. Variants of a rule share most of their sub-steps.
+_impossible: set[bytes] = set()
+
+
+def _as_search(script: Script, values: dict[str, int] | None) -> Search:
+    if values is None:
+        return Search(None, "Z3")
+    return Search({key_of(v): values[name] for v, name in script.names.items()}, "Z3")
 
 
 class Solver:
@@ -35,20 +47,35 @@ class Solver:
 
         script = Script(share_sums(conditions))
         if script.text not in self._answers:
-            self._answers[script.text] = self._threads.submit(self._solve, z3, script)
+            self._answers[script.text] = self._threads.submit(
+                self._solve, z3, script, TIME_LIMIT_SECONDS
+            )
         return script
 
     def __call__(self, conditions: Sequence[Node]) -> Search:
         script = self.start(conditions)
-        values = self._answers[script.text].result()
-        if values is None:
-            return Search(None, "Z3")
-        return Search({key_of(v): values[name] for v, name in script.names.items()}, "Z3")
+        return _as_search(script, self._answers[script.text].result())
 
-    def _solve(self, z3: Any, script: Script) -> dict[str, int] | None:
+    def unless_listable(self, conditions: Sequence[Node]) -> Search:
+        """The first prover: enumeration, and Z3 for what is too large to list."""
+        try:
+            return enumerate_states(conditions)
+        except Undecided:
+            return self(conditions)
+
+    def briefly(self, conditions: Sequence[Node]) -> Search:
+        """For questions that are only nice to have answered."""
+        import z3
+
+        script = Script(conditions)
+        return _as_search(script, self._solve(z3, script, _BRIEF_SECONDS))
+
+    def _solve(self, z3: Any, script: Script, seconds: float) -> dict[str, int] | None:
+        if (digest := blake2b(script.text.encode()).digest()) in _impossible:
+            return None
         context = z3.Context()
         solver = z3.SolverFor("QF_BV", context) if script.bounded else z3.Solver(ctx=context)
-        solver.set(timeout=max(1, int(1000 * TIME_LIMIT_SECONDS)), ctrl_c=False)
+        solver.set(timeout=max(1, int(1000 * seconds)), ctrl_c=False)
         solver.from_string(script.text)
         self._running.add(context)
         try:
@@ -56,16 +83,16 @@ class Solver:
         finally:
             self._running.discard(context)
         if answer == z3.unsat:
+            _impossible.add(digest)
             return None
         if answer != z3.sat:
             raise Undecided(f"Z3 gave up: {solver.reason_unknown()}")
         model = solver.model()
+        given = {unknown.name(): model[unknown] for unknown in model.decls()}
         found = {
-            unknown.name(): (
-                model[unknown].as_signed_long if script.bounded else model[unknown].as_long
-            )()
-            for unknown in model.decls()
-            if unknown.arity() == 0 and unknown.name() in script.names.values()
+            name: given[name].as_signed_long() if script.bounded else given[name].as_long()
+            for name in script.names.values()
+            if name in given
         }
         # Z3 leaves out variables that can take any value of their sort, and 0 is one of those.
         return dict.fromkeys(script.names.values(), 0) | found

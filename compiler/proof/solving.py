@@ -6,6 +6,7 @@ from revlattice.compiler.ir import build
 from revlattice.compiler.ir.node import Field, Node, Op, fields_of
 from revlattice.compiler.ir.rewrite import assign, substitute
 from revlattice.compiler.ir.steps import Move
+from revlattice.compiler.proof.cases import simplify
 from revlattice.compiler.proof.claims import Claims
 
 _MOST_CASES = 16
@@ -17,12 +18,16 @@ def solve_cases(claims: Claims, move: Move) -> Move | None:
     """Each case proposes the state it came from; the first whose own condition holds there wins."""
     proposals: list[tuple[Node, Updates]] = []
     for condition, updates in _cases(build.TRUE, move.updates):
-        before = _solve(claims, updates)
+        before = _solve(claims, updates, _fixed_by(claims, condition, updates))
         if before is None or len(proposals) == _MOST_CASES:
             return None
         layers = claims.rule.layers
         in_range = [build.within(value, layers[f.layer].values) for f, value in before.items()]
-        holds = substitute(assign([condition], before), {}, flatten=True)
+        again = (
+            build.equal(new, claims.rule.variable(f))
+            for f, new in zip(updates, assign(updates.values(), before), strict=True)
+        )
+        holds = substitute([*assign([condition], before), *again], {}, flatten=True)
         proposals.append((build.all_of(in_range + holds), before))
     result = dict(proposals.pop()[1])
     for applies, earlier in reversed(proposals):
@@ -44,18 +49,21 @@ def _cases(reached: Node, updates: Updates) -> Iterator[tuple[Node, Updates]]:
             yield from _cases(condition, dict(zip(updates, decided, strict=True)))
 
 
-def _solve(claims: Claims, updates: Updates) -> dict[Field, Node] | None:
+def _fixed_by(claims: Claims, condition: Node, updates: Updates) -> dict[Field, Node]:
+    """The written fields that have only one possible old value in this case."""
+    old = [claims.rule.variable(field) for field in updates]
+    simplify([condition], {}, old)
+    return {f: node for f, node in zip(updates, old, strict=True) if node.op is Op.CONSTANT}
+
+
+def _solve(claims: Claims, updates: Updates, solved: dict[Field, Node]) -> dict[Field, Node] | None:
     """Old values in terms of new ones, by repeatedly taking an equation with one unknown."""
-    solved: dict[Field, Node] = {}
-    equations = dict(updates)
-    while equations:
-        for target, new in equations.items():
+    while len(solved) < len(updates):
+        for target, new in updates.items():
             unknowns = [v for v in new.variables if v.field in updates and v.field not in solved]
-            if len(unknowns) == 1 and (
-                old := _isolate(unknowns[0], new, claims.rule.variable(target), solved)
-            ):
+            result = claims.rule.variable(target)
+            if len(unknowns) == 1 and (old := _isolate(unknowns[0], new, result, solved)):
                 solved[unknowns[0].field] = old
-                del equations[target]
                 break
         else:
             return None

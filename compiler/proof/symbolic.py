@@ -4,15 +4,18 @@ In each case of a move, the change is a polynomial in the parameters. sympy coll
 coefficient, which depends on the state alone, is then shown to vanish by enumeration.
 """
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from revlattice.compiler.ir import build
 from revlattice.compiler.ir.laws import Quantity
 from revlattice.compiler.ir.node import Node, Op, walk
-from revlattice.compiler.ir.steps import Block, Move, in_sequence
+from revlattice.compiler.ir.rule import Rule
+from revlattice.compiler.ir.steps import Block, Move, Shift, in_sequence
 from revlattice.compiler.proof.cases import condition_to_split, simplify
 from revlattice.compiler.proof.claims import Claims
+from revlattice.compiler.proof.conservation import SHIFT_ADVICE, claim_name, shift_residue
 from revlattice.compiler.proof.ledger import Ledger
 from revlattice.compiler.proof.report import REFUTED, Obligation
 from revlattice.compiler.proof.search import Undecided, Witness
@@ -86,7 +89,9 @@ def _where_nonzero(
             raise Undecided("it has too many cases")
         if (coefficients := _coefficients(rest)) is not None:
             on_state = [condition for condition in conditions if not _has_parameter(condition)]
-            search = ledger.first_prover([*on_state, build.any_of(map(build.truth, coefficients))])
+            search = ledger.solver.unless_listable(
+                [*on_state, build.any_of(map(build.truth, coefficients))]
+            )
             obligation.note("sympy", search.enumerated)
             if search.witness is None:
                 continue
@@ -96,7 +101,7 @@ def _where_nonzero(
     return None
 
 
-def check_for_all(
+def _check_block(
     ledger: Ledger, obligation: Obligation, claims: Claims, block: Block, quantity: Quantity
 ) -> None:
     """`claims`, `block` and `quantity` come from the rule with the parameter left unknown."""
@@ -121,3 +126,21 @@ def check_for_all(
             f"{quantity.name} ({quantity.location}) is conserved for these {quantity.for_all}, "
             f"but not for all: try {', '.join([*values, 'all others 0' if values else 'all 0'])}"
         )
+
+
+def prove_for_all(rule: Rule, ledgers: Mapping[str, Ledger]) -> None:
+    """Adds to each sub-step's ledger an obligation for each quantity marked `for_all`."""
+    for parameter in filter(None, dict.fromkeys(q.for_all for q in rule.quantities)):
+        claims = Claims(rule.with_unknown(parameter))
+        quantities = [q for q in claims.rule.quantities if q.for_all == parameter]
+        steps = {step.name: step for step in claims.rule.steps}.values()
+        for quantity, step in itertools.product(quantities, steps):
+            ledger = ledgers[step.name]
+            with ledger.working_on(f"{claim_name(quantity)} for all {parameter}") as obligation:
+                if isinstance(step, Shift):
+                    obligation.note("translation")
+                    if shift_residue(claims.rule, step, quantity.density) is not build.FALSE:
+                        raise Undecided(SHIFT_ADVICE)
+                else:
+                    for block in step.blocks:
+                        _check_block(ledger, obligation, claims, block, quantity)

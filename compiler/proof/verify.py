@@ -10,9 +10,10 @@ from revlattice.compiler.proof.claims import Claims
 from revlattice.compiler.proof.ledger import Ledger
 from revlattice.compiler.proof.permutations import PermutationProof
 from revlattice.compiler.proof.report import Report
-from revlattice.compiler.proof.shifts import prove_shift, prove_shift_for_all
+from revlattice.compiler.proof.shifts import prove_shift
 from revlattice.compiler.proof.solver import Solver
 from revlattice.compiler.proof.stages import Stage
+from revlattice.compiler.proof.symbolic import prove_for_all
 from revlattice.compiler.proof.witnesses import Witnesses
 
 
@@ -33,29 +34,27 @@ def prove(rule: Rule, *, thorough: bool) -> Proof:
     start = time.perf_counter()
     claims = Claims(rule)
     witnesses = Witnesses(claims)
-    for_all = dict.fromkeys(quantity.for_all for quantity in rule.quantities)
-    unknown = {name: Claims(rule.with_unknown(name)) for name in for_all if name and thorough}
-    ledgers, proofs, warnings = [], {}, []
+    ledgers, proofs, warnings = {}, {}, []
     with Solver() as solver:
-        for step in {step.name: step for step in rule.steps}.values():
-            ledgers.append(ledger := Ledger(claims, witnesses, solver, step))
+        for name, step in {step.name: step for step in rule.steps}.items():
+            ledgers[name] = ledger = Ledger(claims, witnesses, solver, step)
             if isinstance(step, Shift):
                 prove_shift(ledger, step)
-                prove_shift_for_all(ledger, step, unknown)
-                continue
-            proofs[step.name] = proof = PermutationProof(ledger, step)
-            proof.prove_reversible()
-            if thorough:
-                proof.start_second_prover()
-            if ledger.ok:
-                proof.prove_conservation()
-            if ledger.ok:
-                proof.prove_conservation_for_all(unknown)
-        for proof in proofs.values():
-            if thorough:
-                proof.finish_second_prover()
-                warnings += proof.dead_cases()
-            proof.count_covered()
-    obligations = tuple(o for ledger in ledgers for o in ledger.obligations.values())
+            else:
+                proofs[name] = PermutationProof(ledger, step)
+                proofs[name].prove()
+        # When something has failed, only that is worth a second look.
+        failed = [name for name, ledger in ledgers.items() if not ledger.ok]
+        rechecked = [p for name, p in proofs.items() if thorough and (name in failed or not failed)]
+        for proof in rechecked:
+            proof.start_second_prover()
+        if thorough and not failed:
+            prove_for_all(rule, ledgers)
+            warnings = [warning for proof in proofs.values() for warning in proof.dead_cases()]
+        for proof in rechecked:
+            proof.finish_second_prover()
+    for proof in proofs.values():
+        proof.count_covered()
+    obligations = tuple(o for ledger in ledgers.values() for o in ledger.obligations.values())
     report = Report(rule, obligations, tuple(warnings), time.perf_counter() - start)
     return Proof(report, {name: proof.stages for name, proof in proofs.items()})

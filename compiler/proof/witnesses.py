@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -69,6 +71,20 @@ class Witnesses:
                 return Search(whole[0], search.method, enumerated)
         raise Undecided("found a bad block, but no valid lattice around it")
 
+    def on_fewest_sites(self, claim: Claim, witness: Witness, prover: Prover) -> Witness:
+        """Another witness, with as many sites as the prover can manage left as background."""
+        variables, emptied = variables_of(claim.conditions), list[Node]()
+        for site in sorted({v.field.offset for v in variables}, key=lambda at: -sum(map(abs, at))):
+            own = [v for v in variables if v.field.offset == site]
+            plain = [build.equal(v, build.constant(self.background[v.field[:2]])) for v in own]
+            with suppress(Undecided):
+                if not all(self.evaluate(plain, witness)):
+                    narrower = replace(claim, conditions=(*claim.conditions, *emptied, *plain))
+                    witness = self.decide(narrower, prover).witness or witness
+            if all(self.evaluate(plain, witness)):
+                emptied += plain
+        return witness
+
     def _completed(
         self, conditions: list[Node], witness: Witness, doubled: frozenset[Field]
     ) -> list[Witness]:
@@ -87,7 +103,7 @@ class Witnesses:
             rest = enumerate_states(substitute(broken, pinned)).witness
             if rest is None:
                 break
-            witness |= rest
+            witness = witness | rest
         return []
 
     def _plain(self, conditions: Sequence[Node], witness: Witness) -> Witness:

@@ -1,0 +1,117 @@
+"""Blocks on which to try a compiled kernel: every state of each factor, in each case."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, reduce
+
+import numpy as np
+
+from revlattice.compiler.backends.program import Kernel, Program
+from revlattice.compiler.ir.build import TRUE, conjuncts
+from revlattice.compiler.ir.evaluate import Column, grid
+from revlattice.compiler.ir.node import Field, Node, count_states, fields_of, variables_of, walk
+from revlattice.compiler.ir.rewrite import assign
+from revlattice.compiler.ir.steps import Move, in_sequence
+from revlattice.compiler.proof.claims import Claims
+from revlattice.compiler.proof.sampling import Blocks, evaluate_on, random_blocks
+from revlattice.compiler.proof.search import Prover, plainest
+
+MOST_FACTOR_STATES = 1 << 17
+_RANDOM_BLOCKS = 4096
+_REPAIRS = 24
+
+
+def factors(move: Move) -> list[frozenset[Node]]:
+    """The variables of each largest subexpression that can be listed."""
+    sets = dict.fromkeys(node.variables for node in walk(move.updates.values()))
+    listable = [
+        variables
+        for variables in sets
+        if len(variables) > 0
+        if count_states(variables) <= MOST_FACTOR_STATES
+    ]
+    return [factor for factor in listable if not any(factor < other for other in listable)]
+
+
+class Trials:
+    def __init__(
+        self, program: Program, kernel: Kernel, selector: Field | None, prover: Prover
+    ) -> None:
+        self._program, self._kernel, self._prover = program, kernel, prover
+        self._claims = Claims(program.rule)
+        blocks = random_blocks(self._claims, program.layers, kernel.used, _RANDOM_BLOCKS, seed=1)
+        self._random = {field: blocks[field] for field in kernel.used}
+        self._selector = selector
+        self._laws = cache(self._list_laws)
+
+    def __iter__(self) -> Iterator[tuple[Blocks, Blocks]]:
+        """Valid blocks, and what the IR makes of them."""
+        yield self._valid_with_images(self._random)
+        for number, move in enumerate(self._kernel.moves):
+            contexts = list(self._reaching_each_case(self._kernel.moves[:number], move))
+            for factor in factors(move):
+                for context in contexts:
+                    yield self._valid_with_images(self._varied(context, factor))
+
+    def _reaching_each_case(
+        self, earlier: Sequence[Move], move: Move
+    ) -> Iterator[dict[Field, int]]:
+        """A block for each case that can happen, so that what the factors decide there shows."""
+        first = {field: int(column[0]) for field, column in self._random.items()}
+        reached = assign([case.condition for case in move.cases], in_sequence(earlier).updates)
+        # An enclosing case is reached along with those inside it.
+        inner = [c for c in dict.fromkeys(reached) if not any(_implies(o, c) for o in reached)]
+        if not inner:
+            yield first
+        for condition in inner:
+            laws = self._claims.invariants_touching(self._kernel.used)
+            if (witness := self._prover([condition, *laws]).witness) is not None:
+                yield {field: witness.get((field, 0), value) for field, value in first.items()}
+
+    def _varied(self, context: dict[Field, int], factor: frozenset[Node]) -> Blocks:
+        """Every valid state of the factor, with the context changed as little as that demands."""
+        axes = grid({variable: variable.data.values for variable in variables_of(factor)})
+        columns = np.broadcast_arrays(*axes.values())
+        varied = {v.field: column.ravel() for v, column in zip(axes, columns, strict=True)}
+        varied = _rows(varied, self._valid(varied, set(varied)))
+        count, layers = len(next(iter(varied.values()))), self._program.layers
+        blocks = {f: np.full(count, n, layers[f.layer].dtype) for f, n in context.items()} | varied
+        random = np.random.default_rng(0)
+        for law in self._laws(frozenset(context)):
+            if free := sorted(fields_of([law]) - set(varied)):
+                for _ in range(_REPAIRS):
+                    (holds,) = evaluate_on([law], blocks)
+                    if holds.all():
+                        break
+                    field = free[random.integers(len(free))]
+                    values = layers[field.layer].values
+                    blocks[field][holds == 0] = random.choice(
+                        [plainest(values), random.choice(values)]
+                    )
+        return blocks
+
+    def _list_laws(self, fields: frozenset[Field]) -> list[Node]:
+        return [c for c in self._claims.invariants_touching(fields) if fields_of([c]) <= fields]
+
+    def _valid(self, blocks: Blocks, fields: Iterable[Field]) -> Column:
+        laws = [TRUE, *self._laws(frozenset(fields))]
+        return np.flatnonzero(reduce(np.bitwise_and, evaluate_on(laws, blocks)))
+
+    def _valid_with_images(self, before: Blocks) -> tuple[Blocks, Blocks]:
+        """A kernel may assume of each move's inputs all that the invariants say of them."""
+        if self._selector:  # with any other value, the pass would run another kernel too
+            count = len(next(iter(before.values())))
+            before = before | {self._selector: np.full(count, self._kernel.choice, np.int16)}
+        after = dict(before)
+        for move in self._kernel.moves:
+            valid = self._valid(after, move.reads)
+            before, after = _rows(before, valid), _rows(after, valid)
+            after |= zip(move.updates, evaluate_on([*move.updates.values()], after), strict=True)
+        return before, after
+
+
+def _rows(blocks: Blocks, rows: Column) -> Blocks:
+    return {f: column if len(column) == len(rows) else column[rows] for f, column in blocks.items()}
+
+
+def _implies(a: Node, b: Node) -> bool:
+    return a is not b and set(conjuncts(b)) <= set(conjuncts(a))

@@ -1,0 +1,1 @@
+"""Finds the additive quantities that a rule conserves."""
