@@ -9,7 +9,7 @@ from importlib.metadata import version
 from revlattice._cli import build, laws, new, rules, run, verify
 from revlattice.compiler.errors import Error, ProofError
 
-_COMMANDS = rules, new, verify, build, run
+_COMMANDS = rules, new, verify, laws, build, run
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
