@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 SOURCES := $(sort $(shell find api compiler rules runtime -type f -not -path '*/__pycache__/*'))
 INSTALLED := $(VENV)/installed-$(firstword $(shell echo $(SOURCES) | cksum))
 
-.PHONY: run verify test test-slow lint bench install clean
+.PHONY: run verify test test-slow lint bench paper paper-large install clean
 
 run: install
 	$(BIN)/python examples/there_and_back.py
@@ -28,6 +28,12 @@ lint: install
 
 bench: install
 	$(BIN)/python benchmarks/bench.py
+
+paper: install
+	$(BIN)/python examples/paper/reproduce.py
+
+paper-large: install
+	$(BIN)/python examples/paper/reproduce.py --large
 
 install: $(INSTALLED)
 

@@ -16,6 +16,7 @@ from revlattice.runtime.random_state import random_state
 from revlattice.runtime.restoring import restore
 from revlattice.runtime.simulation import Simulation
 from revlattice.runtime.stepping import Observer
+from revlattice.runtime.sweeps.sweep import Sweep
 
 __all__ = [
     "BuildError",
@@ -29,6 +30,7 @@ __all__ = [
     "RuleError",
     "Simulation",
     "StateError",
+    "Sweep",
     "analysis",
     "draw",
     "laws",

@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -51,3 +52,15 @@ def read_manifest(path: Path, version: int, kinds: Mapping[str, type]) -> dict[s
     except (ValueError, KeyError, TypeError, RecursionError):
         pass
     raise Error(f"{path} is damaged, or isn't revlattice's")
+
+
+def check_not_past(out: Path, taken: int, steps: int) -> None:
+    if not min(steps, 0) <= taken <= max(steps, 0):
+        raise Error(f"{out} has already taken {taken:,} steps, so steps can't be {steps:,}")
+
+
+def fingerprint(settings: object) -> str:
+    """Folders store it, so it is part of their formats."""
+    # The round trip turns keys into strings before they are sorted.
+    text = json.dumps(json.loads(json.dumps(settings)), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -7,9 +7,12 @@ from revlattice.compiler.ir.rule import Rule
 from revlattice.compiler.pipeline import check_is_rule
 from revlattice.runtime.molecules.mixture import is_molecular
 from revlattice.runtime.molecules.summary import molecular_summary
+from revlattice.runtime.simulation import Simulation
 from revlattice.runtime.states import as_arrays
 
 Sections = dict[str, dict[str, int | float]]
+
+_RESERVED = "step", "seed", "size", "rule", "point"  # the columns that tables add
 
 
 def observables(rule: Rule, state: State) -> dict[str, int | float]:
@@ -19,12 +22,16 @@ def observables(rule: Rule, state: State) -> dict[str, int | float]:
     return {name: value for group in groups for name, value in group.items()}
 
 
+def row_of(sim: Simulation) -> dict[str, int | float]:
+    return {"step": sim.step, **observables(sim.rule, sim.state)}
+
+
 def sections(rule: Rule, state: State) -> tuple[Sections, Sections]:
     """The conserved and the measured columns, in groups that belong on one pair of axes."""
     check_is_rule(rule)
     state = as_arrays(rule, state)
     measured = molecular_summary(rule, state) if is_molecular(rule) else _layer_summary(rule, state)
-    taken = {"step", *(name for group in measured.values() for name in group)}
+    taken = {*_RESERVED, *(name for group in measured.values() for name in group)}
 
     def column(name: str) -> str:
         while name in taken:  # a rule may call its own quantities anything

@@ -4,8 +4,6 @@ Rows and frames only ever grow, and reach the disk before the checkpoint that fo
 resuming cuts both back to the checkpoint's step, and determinism does the rest.
 """
 
-import hashlib
-import json
 import math
 import shutil
 import time
@@ -22,7 +20,13 @@ from revlattice.runtime.files.disk import replacing, reporting
 from revlattice.runtime.files.table import Table
 from revlattice.runtime.files.trajectory import TrajectoryWriter
 from revlattice.runtime.lab import signals
-from revlattice.runtime.lab.folder import claimed, read_manifest, write_manifest
+from revlattice.runtime.lab.folder import (
+    check_not_past,
+    claimed,
+    fingerprint,
+    read_manifest,
+    write_manifest,
+)
 from revlattice.runtime.lab.names import (
     CHECKPOINT,
     FIGURES,
@@ -32,7 +36,7 @@ from revlattice.runtime.lab.names import (
     TABLE,
     TRAJECTORY,
 )
-from revlattice.runtime.lab.observables import observables
+from revlattice.runtime.lab.observables import row_of
 from revlattice.runtime.lab.plan import Plan
 from revlattice.runtime.lab.settings import located
 from revlattice.runtime.memory import check_room
@@ -76,8 +80,7 @@ def _essentials(plan: Plan) -> dict[str, Any]:
 
 
 def _tie(manifest: dict[str, Any]) -> str:
-    text = json.dumps([manifest["first_step"], manifest["experiment"]], sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
+    return fingerprint([manifest["first_step"], manifest["experiment"]])
 
 
 def _begin(plan: Plan, out: Path, threads: int) -> Simulation:
@@ -132,11 +135,6 @@ def _resumed(plan: Plan, out: Path, manifest: dict[str, Any], threads: int) -> S
     return Simulation(plan.rule, state, header.step, threads=threads)
 
 
-def check_not_past(out: Path, taken: int, steps: int) -> None:
-    if not min(steps, 0) <= taken <= max(steps, 0):
-        raise Error(f"{out} has already taken {taken:,} steps, so steps can't be {steps:,}")
-
-
 class _Recorder:
     def __init__(
         self, plan: Plan, out: Path, manifest: dict[str, Any], sim: Simulation, resuming: bool
@@ -148,7 +146,7 @@ class _Recorder:
         def kept(schedule: Schedule) -> int:
             return 1 + schedule.count(self._first, sim.step) if resuming else 0
 
-        self._opening_row = self._row()
+        self._opening_row = row_of(sim)
         self.table = Table(out / TABLE, self._opening_row)
         try:
             if resuming:
@@ -161,9 +159,6 @@ class _Recorder:
             )
             raise Error(f"{error}{'' if unwritable else remedy}") from None
         self._rows_kept = kept(plan.record)
-
-    def _row(self) -> dict[str, int | float]:
-        return {"step": self._sim.step, **observables(self._plan.rule, self._sim.state)}
 
     def run(self, observers: Sequence[Observer], progress: bool) -> None:
         plan, sim, first = self._plan, self._sim, self._first
@@ -196,7 +191,7 @@ class _Recorder:
     def _record(self, row: bool, frame: bool) -> None:
         state = self._sim.state  # held, so that the row and the frame share its layers
         if row:
-            self.table.append([self._row()])
+            self.table.append([row_of(self._sim)])
         if frame:
             self._trajectory.append(self._sim.step, state)
 
