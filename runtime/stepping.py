@@ -11,6 +11,7 @@ from revlattice.runtime.engine import whole_number
 from revlattice.runtime.schedule import Schedule
 
 _SECONDS_A_STRETCH = 0.1
+_BAR = "{percentage:3.0f}%|{bar}| {n:,}/{total:,} steps, {rate_noinv_fmt}, {remaining} left"
 
 
 class Runnable(Protocol):
@@ -59,7 +60,7 @@ def stretches(sim: Runnable, end: int, schedules: Sequence[Schedule]) -> Iterato
 @contextmanager
 def progress_bar(total: int, done: int, shown: bool) -> Iterator[Callable[[int], object]]:
     """Gives a function to tell how many steps are done. A log file gets an update a minute."""
-    if not shown:
+    if not (shown and total):
         yield lambda done: None
         return
     from tqdm.auto import tqdm
@@ -69,6 +70,7 @@ def progress_bar(total: int, done: int, shown: bool) -> Iterator[Callable[[int],
         total=total,
         initial=done,
         unit=" steps",
+        bar_format=_BAR,
         unit_scale=True,
         dynamic_ncols=True,
         miniters=0,

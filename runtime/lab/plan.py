@@ -24,13 +24,16 @@ class Plan:
     """`source` is the experiment's file, if it has one. Paths are relative to it."""
 
     def __init__(
-        self, given: Mapping[str, Any], source: Path | None, loader: Callable[..., Rule] = load
+        self,
+        given: Mapping[str, Any],
+        source: Path | None,
+        loader: Callable[..., Rule] | None = None,
     ) -> None:
         self.source = source
         folder = (source.parent if source else Path()).absolute()
         with located(source):
             self.settings = settings = standard_settings(given)
-            self.rule = _rule(plain(given["rule"]), settings["parameters"], folder, loader)
+            self.rule = _rule(plain(given["rule"]), settings["parameters"], folder, loader or load)
             self.steps: int = settings["steps"]
             self.record, self.frames = (Schedule.of(**settings[x]) for x in ("record", "frames"))
             size = settings["size"]

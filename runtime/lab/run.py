@@ -120,7 +120,7 @@ def _earlier_manifest(plan: Plan, out: Path, resume: bool) -> dict[str, Any] | N
     rule_then, rule_now = then.pop("rule", {}), now.pop("rule")
     changed = differences(then, now)
     if rule_then.get("identity") != rule_now["identity"] and not changed:
-        changed = f"the rule {rule_now['name']!r} is not the {rule_then.get('name')!r} that made it"
+        changed = f"the layers or sub-steps of its rule, {rule_then.get('name')!r}, were different"
     if changed:
         raise Error(f"{out} holds another experiment, and only steps may change: {changed}")
     return manifest

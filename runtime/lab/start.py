@@ -8,12 +8,13 @@ from revlattice.compiler.errors import Error
 from revlattice.compiler.ir.layer import State
 from revlattice.compiler.ir.rule import Rule
 from revlattice.compiler.ir.torus import shape_of
+from revlattice.runtime.golly.files import read_rle
 from revlattice.runtime.lab.settings import check_keys, relative_to
 from revlattice.runtime.molecules.mixture import is_molecular, mixture, mixture_keys
 from revlattice.runtime.random_state import checked_chances, state_from
 from revlattice.runtime.restoring import saved_state
 
-_FILE_KEYS = ("checkpoint",)
+_FILE_KEYS = "checkpoint", "rle"
 
 
 class Start:
@@ -41,6 +42,14 @@ class Start:
     def state(self) -> tuple[State, int]:
         """The state, and its step count."""
         rule, size = self._rule, self._size
+        if self.file and self.kind == "rle":
+            sim = read_rle(self.file, size)
+            if sim.rule.identity != rule.identity:
+                raise Error(
+                    f'{self.file} is a pattern for rule = "{sim.rule.name}" '
+                    "with its default parameters, and the experiment has another rule"
+                )
+            return sim.state, sim.step
         if self.file:
             header, state = saved_state(self.file, rule)
             if size and size != (found := list(shape_of(rule, state)[::-1])):

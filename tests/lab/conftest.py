@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import gsd.hoomd
 import numpy as np
 import pytest
 
@@ -26,3 +27,38 @@ def ring(shuffle):
 def soup(rlma):
     state = rl.mixture(rlma, (16, 12), seed=1, water=0.3, oil=0.2, amphiphile=0.125, heat=(0, 1))
     return rl.Simulation(rlma, state)
+
+
+@pytest.fixture
+def ring_keys(shuffle):
+    return {"rule": shuffle, "size": [64], "steps": 205, "record": {"every": 10}}
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing takes most of a short run's time."""
+    monkeypatch.setattr("revlattice.runtime.lab.report.write_report", lambda *arguments: None)
+
+
+@pytest.fixture(scope="session")
+def contents():
+    """Everything that a run's folder says about the run."""
+
+    def read(out):
+        with gsd.hoomd.open(out / "trajectory.gsd") as frames:
+            listed = [
+                (
+                    int(frame.configuration.step),
+                    frame.particles.position.tobytes(),
+                    frame.particles.typeid.tobytes(),
+                    frame.particles.orientation.tobytes(),
+                    frame.bonds.group.tobytes(),
+                    {name: array.tobytes() for name, array in frame.log.items()},
+                )
+                for frame in frames
+            ]
+        with np.load(out / "checkpoint.npz") as arrays:
+            state = {name: array.tobytes() for name, array in arrays.items()}
+        return (out / "observables.csv").read_text(), listed, state
+
+    return read

@@ -23,6 +23,19 @@ def add_polymer(state, x, y, directions):
         state["type"][y, x], state["bonds"][y, x, (l + 3) % 6] = 3, 1
 
 
+def test_the_domain_size_is_where_the_correlation_crosses_zero():
+    def stripes(width):
+        return {"type": np.tile(np.arange(128)[:, None] // width % 2, 128)}
+
+    # C is a triangle wave in the distance across the stripes, here averaged round a circle.
+    distances = np.linspace(0, 2, 2001)[:, None] * np.abs(np.sin(np.linspace(0, np.pi, 1000)))
+    crossing = np.argmax((2 * np.abs(distances - 1) - 1).mean(axis=1) < 0) / 1000
+    for width in 16, 32:
+        expected = crossing * width * math.sqrt(3) / 2
+        assert analysis.domain_size(stripes(width), "water") == pytest.approx(expected, rel=0.02)
+    assert math.isnan(analysis.domain_size(stripes(128), "water"))
+
+
 def test_like_neighbours_of_stripes_and_of_a_full_lattice():
     state = blank()
     state["type"][::2] = 1
