@@ -90,7 +90,8 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Pool[Any]]:
         except (OSError, ValueError) as error:
             reason = str(error).partition("\n")[0]
             raise Error(f"cannot reach a Dask scheduler at {address!r}: {reason}") from None
-        pool: Pool[Any] = Pool(stack.enter_context(client))
+        stack.callback(_close_quietly, client)
+        pool: Pool[Any] = Pool(client)
         try:
             if not pool.threads():
                 print(f"revlattice: waiting for workers to join {address}", file=sys.stderr)
@@ -99,3 +100,17 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Pool[Any]]:
             raise Error(
                 f"lost the Dask scheduler at {address!r}; run the sweep again to go on"
             ) from None
+
+
+def _close_quietly(client: Any) -> None:
+    """Closing a client that is trying to reconnect logs a page of tracebacks."""
+    log = logging.getLogger("distributed")
+    loggers = log, log.getChild("client"), log.getChild("utils")
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.CRITICAL)
+        client.close()
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
