@@ -6,10 +6,10 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from revlattice._cli import build, laws, new, rules, run, sweep, verify
+from revlattice._cli import build, laws, new, rules, run, sweep, verify, view
 from revlattice.compiler.errors import Error, ProofError
 
-_COMMANDS = rules, new, verify, laws, build, run, sweep
+_COMMANDS = rules, new, verify, laws, build, run, sweep, view
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,0 +1,49 @@
+// Curves against the step, in an SVG.
+
+import { compact } from "./dom.js";
+
+const [LEFT, RIGHT, TOP, BOTTOM] = [40, 4, 6, 16];
+
+function shape(tag, attributes, text = "") {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.textContent = text;
+  return node;
+}
+
+/** Round numbers that span zero and all the values. */
+function ticksFor(values, wanted) {
+  const [low, high] = [Math.min(0, ...values), Math.max(1, ...values)];
+  const rough = Math.max((high - low) / wanted, 1);
+  const decade = 10 ** Math.floor(Math.log10(rough));
+  const gap = decade * [1, 2, 5, 10].find((n) => n * decade >= rough);
+  const [first, last] = [Math.floor(low / gap), Math.ceil(high / gap)];
+  return Array.from({ length: last - first + 1 }, (_, n) => (first + n) * gap);
+}
+
+/** Each curve is {values, colour, width}, with a value for each of `steps`. */
+export function plot(svg, steps, curves, now) {
+  const { width, height } = svg.viewBox.baseVal;
+  const ticks = ticksFor(curves.flatMap(({ values }) => values), Math.round(height / 28));
+  const [first, last] = [steps[0], Math.max(steps.at(-1), steps[0] + 1)];
+  const x = (step) => LEFT + ((step - first) / (last - first)) * (width - LEFT - RIGHT);
+  const y = (value) => TOP + ((ticks.at(-1) - value) / (ticks.at(-1) - ticks[0])) * (height - TOP - BOTTOM);
+  const label = (px, py, anchor, text) => shape("text", { x: px, y: py, "text-anchor": anchor }, text);
+  svg.replaceChildren(
+    ...ticks.flatMap((tick) => [
+      shape("line", { x1: LEFT, x2: width - RIGHT, y1: y(tick), y2: y(tick) }),
+      label(LEFT - 5, y(tick) + 3, "end", compact(tick)),
+    ]),
+    label(LEFT, height - 2, "start", compact(first)),
+    label((LEFT + width) / 2, height - 2, "middle", "step"),
+    label(width - RIGHT, height - 2, "end", compact(last)),
+    shape("line", { class: "now", x1: x(now), x2: x(now), y1: TOP, y2: height - BOTTOM }),
+    ...curves.map(({ values, colour, width: thickness }) => {
+      const points = steps.map((step, n) => `${x(step).toFixed(1)},${y(values[n]).toFixed(1)}`);
+      // The first point is doubled, so that a curve of one point shows as a dot.
+      const line = shape("polyline", { points: [points[0], ...points].join(" "), "stroke-width": thickness });
+      line.style.stroke = colour;
+      return line;
+    }),
+  );
+}

@@ -1,0 +1,68 @@
+// The choice of layer and slice, and the key to the colours.
+
+import { byId, element, grouped, patch, setOptions, setText } from "./dom.js";
+
+export class Layers {
+  #shownKey;
+
+  constructor(onChoice) {
+    this.onChoice = byId("layer").onchange = byId("z").oninput = onChoice;
+  }
+
+  get choice() {
+    return { layer: byId("layer").value, z: byId("z").valueAsNumber };
+  }
+
+  cycle(by) {
+    const select = byId("layer");
+    select.selectedIndex = (select.selectedIndex + by + select.length) % select.length;
+    this.onChoice();
+  }
+
+  moveSlice(by) {
+    byId("z").stepUp(by);
+    this.onChoice();
+  }
+
+  show(frame, { scene, sheet }) {
+    if (frame.scene) this.#offer(scene);
+    if (frame.echo?.site.length === 3) byId("z").value = frame.echo.site[2];
+    if (!frame.sheet) return;
+    setText("z-value", `z = ${sheet.z}`);
+    const key = JSON.stringify([sheet.key, sheet.marks]);
+    if (key !== this.#shownKey) byId("key").replaceChildren(...explain(sheet));
+    this.#shownKey = key;
+    setText("layer-hint", hint(scene, sheet));
+  }
+
+  /** What was chosen is kept across a rebuild, if the new rule still has it. */
+  #offer({ layers, defaultLayer, size }) {
+    const [select, z] = [byId("layer"), byId("z")];
+    const chosen = layers.some(({ name }) => name === select.value) ? select.value : defaultLayer;
+    setOptions(select, layers.map(({ name, title }) => [name, title]));
+    select.value = chosen;
+    const depth = size[2] ?? 1;
+    byId("slice").hidden = size.length < 3;
+    if (z.max !== `${depth - 1}`) Object.assign(z, { max: depth - 1, value: Math.floor(depth / 2) });
+  }
+}
+
+function explain({ key, marks }) {
+  if (!key.labels) {
+    const ramp = patch("ramp", `linear-gradient(to right, ${key.palette})`);
+    return [element("span", {}, grouped(key.low)), ramp, element("span", {}, grouped(key.high))];
+  }
+  return [
+    ...key.labels.map((label, n) => element("span", {}, patch("swatch", key.palette[n]), label)),
+    ...marks.map(({ name, colour }) => element("span", {}, patch("stroke mark", colour), name)),
+  ];
+}
+
+function hint(scene, sheet) {
+  const { marks } = scene.layers.find(({ name }) => name === sheet.layer);
+  const parts = [];
+  if (sheet.key.caption && sheet.key.caption !== sheet.layer) parts.push(`The ${sheet.key.caption} at each site.`);
+  if (scene.size.length === 1) parts.push("Time runs downwards: the bottom row is the present.");
+  if (marks.length > sheet.marks.length) parts.push(`Zoom in for each ${marks.map(({ name }) => name).join(" and ")}.`);
+  return parts.join(" ");
+}
