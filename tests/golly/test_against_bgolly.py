@@ -6,12 +6,13 @@ import pytest
 import revlattice as rl
 
 TORUS_PATTERNS = [
+    "CrittersCircle.rle",
     "CrittersOscillators.rle",
     "HPP.rle",
+    "HPP_large.rle",
     "TripATron.rle",
     "TripATron_BlockAligned.rle",
 ]
-LARGE_TORUS_PATTERNS = ["CrittersCircle.rle", "HPP_large.rle"]
 
 
 def golly_states(sim):
@@ -34,13 +35,10 @@ def assert_same_future(golly, path, sim, steps):
 def test_every_torus_pattern_of_these_rules_is_compared(golly):
     ours = rb"rule = (HPP|(Critters|TripATron|HPP)Margolus_emulated|BBM-Margolus-emulated):T"
     found = [p.name for p in golly.patterns.rglob("*.rle") if re.search(ours, p.read_bytes())]
-    assert sorted(found) == sorted(TORUS_PATTERNS + LARGE_TORUS_PATTERNS)
+    assert sorted(found) == sorted(TORUS_PATTERNS)
 
 
-@pytest.mark.parametrize(
-    "name",
-    TORUS_PATTERNS + [pytest.param(name, marks=pytest.mark.slow) for name in LARGE_TORUS_PATTERNS],
-)
+@pytest.mark.parametrize("name", TORUS_PATTERNS)
 def test_torus_patterns_agree_after_1000_steps(golly, name):
     path = golly.patterns / "Margolus" / name
     assert_same_future(golly, path, rl.read_rle(path), 1000)
