@@ -149,3 +149,21 @@ def test_all_256_second_order_rules_equal_cellpylib():
         for step in 3 * rule.steps:
             after = apply_step(rule, step, after, 0)
         np.testing.assert_array_equal(after["cell"], cellpylib_history(start, number, 3)[-1])
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "directions"),
+    [("hpp", "HPP", [(1, 0), (0, 1), (-1, 0), (0, -1)]), ("fhp", "FHP", TRIANGLE)],
+)
+def test_laws_finds_mass_and_momentum_unprompted(tmp_path, name, model, directions):
+    (tmp_path / "bare.py").write_text(
+        f"from revlattice.rules.{name} import {model}\n"
+        f"class Bare({model}):\n"
+        "    walls = False\n"
+        "    mass = momentum_x = momentum_y = None\n"
+    )
+    particle = np.eye(len(directions))
+    formulas = [law.formula for law in rl.laws(rl.load(tmp_path / "bare.py"))]
+    found = [eval(formula, {"particle": particle}) for formula in formulas]
+    expected = [particle.sum(0), *np.transpose(directions)]
+    assert np.linalg.matrix_rank(found) == np.linalg.matrix_rank(found + expected) == 3
