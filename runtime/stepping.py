@@ -63,7 +63,7 @@ def progress_bar(total: int, done: int, shown: bool) -> Iterator[Callable[[int],
     if not (shown and total):
         yield lambda done: None
         return
-    from tqdm.auto import tqdm
+    from tqdm import tqdm
 
     live = sys.stderr.isatty() or "ipykernel" in sys.modules
     with tqdm(

@@ -55,7 +55,8 @@ def plot_curves(
     down = max(1, math.ceil(len(panels) / across))
     figure = Figure(figsize=(5.5 * across, 3.9 * down), layout="constrained")
     steps = columns["step"]
-    logarithmic = bool(logarithmic and steps.min() >= 0 and np.count_nonzero(steps) > 2)
+    # A logarithmic axis loses step 0, which is only worth it over more than a decade.
+    logarithmic &= bool(steps.min() >= 0 and ((steps > 0) & (10 * steps < steps.max())).any())
     in_view = steps > 0 if logarithmic else np.ones(len(steps), bool)
     for number, (title, curves) in enumerate(panels, start=1):
         ax = figure.add_subplot(down, across, number)

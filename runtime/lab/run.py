@@ -101,8 +101,8 @@ def _check_limits(plan: Plan, out: Path, sites: int, first: int) -> None:
         check_room(sites, sites * (_WORKING_BYTES_A_SITE + 3 * site_bytes))
         if 0 < disk < (needed := frames * sites * site_bytes):
             raise Error(
-                f"{frames:,} frames need over {needed / 2**30:,.1f} GiB, and the whole disk has "
-                f"{disk / 2**30:,.1f} GiB; ask for fewer under [frames]"
+                f"{frames:,} frames need over {needed >> 20:,} MiB, and the whole disk has "
+                f"{disk >> 20:,} MiB; ask for fewer under [frames]"
             )
 
 

@@ -1,5 +1,6 @@
 """The keys of an experiment, checked, and put in one standard form."""
 
+import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -72,6 +73,7 @@ def standard_settings(given: Mapping[str, Any]) -> dict[str, Any]:
     for name, table in tables.items():
         if not isinstance(table, dict) or not all(isinstance(key, str) for key in table):
             raise Error(f"{name} must be a table, [{name}], not {table!r:.80}")
+    json.dumps(tables["start"], default=_refuse_in_start, skipkeys=True)  # folders record it so
     seed = whole_number("seed", given.get("seed", 1))
     if seed < 0:
         raise Error(f"seed must be 0 or more, not {seed}")
@@ -85,6 +87,10 @@ def standard_settings(given: Mapping[str, Any]) -> dict[str, Any]:
         "record": _schedule("record", tables["record"]),
         "frames": _schedule("frames", tables["frames" if "frames" in given else "record"]),
     }
+
+
+def _refuse_in_start(value: object) -> None:
+    raise Error(f"[start] holds numbers, text, lists and tables, not {value!r:.80}")
 
 
 def _size(size: object) -> list[int] | None:

@@ -62,6 +62,7 @@ def test_a_file_reads_the_same_however_it_was_saved(data, rlma, tmp_path):
         ("water = 0.3", 'checkpoint = "a.npz"', "so 'energy' can't go with it"),
         ("water = 0.3\nenergy = 1.5", "", "say what to mix"),
         ("water = 0.3\nenergy = 1.5", 'checkpoint = "e.toml"', "not a revlattice checkpoint"),
+        ("1.5", "2020-01-01", "holds numbers, text, lists and tables"),
         ("1.5", "-9", "energy -9 is out of reach"),
         ("[16, 12]", "[16, 102]", "multiple of 4, not 102; try 100 or 104"),
         ("[16, 12]", "16", "size must be a list"),

@@ -156,6 +156,28 @@ def test_any_other_rule_has_a_particle_on_each_site(name, size, box):
     assert frame.particles.typeid.tolist() == (at_particles > 0).sum(axis=1).tolist()
 
 
+def test_a_known_mixture_is_measured(rlma):
+    state = rl.mixture(rlma, (8, 4), seed=1)
+    # Two waters across the seam, the O face of one against an H of the other, and a lone oil.
+    state["type"][0, [7, 0]], state["type"][2, 3] = 1, 3
+    state["orientation"][0, 0], state["rke"][0, [7, 0]] = 1, (1, -1)
+    state["tke"][2, 3], state["heat"][1, 1, :2] = (1, -1, 1), (5, 2)
+    row = rl.analysis.observables(rlma, state)
+    terms = [row[f"energy_{term}"] for term in ("tke", "rke", "potential", "heat")]
+    assert (terms, row["energy"]) == ([3, 2, -4, 7], 8)
+    assert (row["like_neighbours_water"], row["like_neighbours_oil"]) == (1, 0)
+    assert math.isnan(row["gyration_radius"])
+
+
+def test_one_heat_particle_spreads_to_the_molecules_and_back(soup, rlma):
+    twin = rl.Simulation(rlma, rl.analysis.perturb_heat(soup.state, seed=1))
+    for steps, far_apart in (500, True), (-500, False):
+        soup.run(steps)
+        twin.run(steps)
+        assert (rl.analysis.distance(soup.state, twin.state, layer="type") > 50) == far_apart
+    assert rl.analysis.distance(soup.state, twin.state) == 1
+
+
 def test_a_known_pattern_under_another_rule_is_measured():
     stripes = {"spin": np.tile([1, -1], (4, 3)), "demon": np.full((4, 6), 2)}
     row = rl.analysis.observables(rl.load("ising"), stripes)
