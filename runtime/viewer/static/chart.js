@@ -3,6 +3,7 @@
 import { compact } from "./dom.js";
 
 const [LEFT, RIGHT, TOP, BOTTOM] = [40, 4, 6, 16];
+const MOST_DOTS = 24; // a quick seek leaves few samples, and the lines between them are not data
 
 function shape(tag, attributes, text = "") {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -40,10 +41,14 @@ export function plot(svg, steps, curves, now) {
     shape("line", { class: "now", x1: x(now), x2: x(now), y1: TOP, y2: height - BOTTOM }),
     ...curves.map(({ values, colour, width: thickness }) => {
       const points = steps.map((step, n) => `${x(step).toFixed(1)},${y(values[n]).toFixed(1)}`);
-      // The first point is doubled, so that a curve of one point shows as a dot.
-      const line = shape("polyline", { points: [points[0], ...points].join(" "), "stroke-width": thickness });
-      line.style.stroke = colour;
-      return line;
+      const dots = steps.length <= MOST_DOTS ? points.map((point) => `M${point}h0`).join("") : "";
+      const curve = shape("g", {});
+      curve.append(
+        shape("polyline", { points: points.join(" "), "stroke-width": thickness }),
+        shape("path", { d: dots, "stroke-width": thickness + 3 }),
+      );
+      curve.style.stroke = colour;
+      return curve;
     }),
   );
 }

@@ -16,7 +16,7 @@ export function bindKeys({ link, transport, gestures, layers, echo }) {
     ["Faster, slower", { ArrowUp: () => transport.shiftGear(+1), ArrowDown: () => transport.shiftGear(-1) }],
     ["Run to the start, to the end", { Home: click("to-start"), End: () => transport.seekLandmark("end") }],
     ["Go to a step", { g: () => byId("step").focus() }],
-    ["Zoom in, out, to fit", { "+": click("zoom-in"), "-": click("zoom-out"), 0: click("zoom-fit") }],
+    ["Show all, zoom in, zoom out", { 0: click("zoom-fit"), "+": click("zoom-in"), "-": click("zoom-out") }],
     ["Pan", { w: () => gestures.pan(0, -1), a: () => gestures.pan(-1, 0), s: () => gestures.pan(0, 1), d: () => gestures.pan(1, 0) }],
     ["Inspect the site in the middle", { i: () => gestures.toggleCentreSite() }],
     ["Next layer; previous with Shift", { n: (event) => layers.cycle(event.shiftKey ? -1 : +1) }],

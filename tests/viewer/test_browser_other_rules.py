@@ -1,0 +1,126 @@
+"""Other lattices, checkpoints, and rules that are edited while they play."""
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+from viewer import screen
+
+import revlattice as rl
+
+SWAP = "i.particle, j.particle = j.particle, i.particle"
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new))
+
+
+def test_a_line_is_drawn_with_its_past_above_it(serving, visiting, write_ring, tmp_path):
+    experiment = write_ring(tmp_path)
+    with serving(experiment) as server, visiting(server.address) as page:
+        for step in 10, 15:
+            screen.go_to(page, step)
+            rows = [screen.after(experiment, step - y).state["particle"] for y in range(24)]
+            expected = screen.painted(["white", "#0072B2"], np.array(rows))
+            assert np.array_equal(screen.colours(page, (24, 36)), expected)
+        screen.hover(page, screen.site_pixels(page, (24, 36))[20, 7])
+        expect(page.locator("#tooltip")).to_contain_text(f"x = 7 · step -5particle{rows[20][7]}")
+
+
+def test_saving_the_rule_refutes_it_or_restarts_the_view(serving, visiting, write_ring, tmp_path):
+    experiment, rule = write_ring(tmp_path), tmp_path / "shuffle.py"
+    with serving(experiment) as server, visiting(server.address) as page:
+        page.keyboard.press("ArrowDown")
+        page.keyboard.press("Space")
+        edit(rule, SWAP, "i.particle = j.particle")
+        with pytest.raises(rl.ProofError) as refuted:
+            rl.Experiment.read(experiment).simulation()
+        expect(page.locator("#build")).to_have_text("Not proven")
+        assert page.text_content("#failure-text") == str(refuted.value)
+        screen.wait_beyond(page, screen.shown_step(page))
+
+        screen.go_to(page, 12)
+        edit(rule, "i.particle = j.particle", SWAP)
+        edit(rule, "Layer([0, 1])", "Layer([0, 1], labels=['<i>hole</i>', '<img src=x>'])")
+        expect(page.locator("#key")).to_have_text("<i>hole</i><img src=x>")
+        expect(page.locator("#failure")).to_be_hidden()
+        screen.wait_at(page, 0)
+
+
+@pytest.mark.slow
+def test_new_dynamics_and_a_new_size_take_effect(serving, visiting, write_ring, tmp_path):
+    experiment, rule = write_ring(tmp_path), tmp_path / "shuffle.py"
+    with serving(experiment) as server, visiting(server.address) as page:
+        screen.go_to(page, 5)
+        edit(rule, "i.hops != 0", "i.hops != 1")
+        screen.wait_at(page, 0)
+        edit(experiment, "[36]", "[35]")
+        expect(page.locator("#failure-text")).to_contain_text("multiple of 2")
+        edit(experiment, "[35]", "[48]")
+        expect(page.locator("#about")).to_contain_text("48 line")
+        screen.go_to(page, 20)
+        saved = rl.restore(screen.download(page, "#checkpoint", tmp_path), rule)
+        assert saved.state == screen.after(experiment, 20).state
+
+
+@pytest.mark.slow
+def test_a_rule_that_hangs_or_crashes_spares_the_view(serving, visiting, write_ring, tmp_path):
+    experiment, rule = write_ring(tmp_path), tmp_path / "shuffle.py"
+    good = rule.read_text()
+    with serving(experiment) as server, visiting(server.address) as page:
+        rule.write_text("import time\nwhile True: time.sleep(1)\n")
+        expect(page.locator("#build")).to_contain_text("Proving")
+        screen.go_to(page, 7)
+        rule.write_text("import os\nos._exit(3)\n")
+        expect(page.locator("#failure-text")).to_contain_text("status 3")
+        rule.write_text("def (\n")
+        expect(page.locator("#failure-text")).to_contain_text("shuffle.py:1: syntax error")
+        screen.wait_at(page, 7)
+        rule.write_text(f"{good}\nprint('a rule file may print')\n")
+        screen.wait_at(page, 0)
+
+
+@pytest.mark.slow
+def test_a_checkpoint_runs_back_and_follows_its_rule(serving, visiting, write_ring, tmp_path):
+    experiment, rule = write_ring(tmp_path), tmp_path / "shuffle.py"
+    experiment.write_text(experiment.read_text() + "[parameters]\nmodulus = 5\n")
+    first, sim = screen.after(experiment, 0).state, screen.after(experiment, 20)
+    sim.save(tmp_path / "saved.npz")
+    with (
+        serving(tmp_path / "saved.npz", "--rule", rule) as server,
+        visiting(server.address) as page,
+    ):
+        screen.wait_at(page, 20)
+        page.keyboard.press("e")
+        expect(page.locator("#echo-verdict")).to_contain_text("The changed copy misses step 0")
+        assert rl.restore(screen.download(page, "#checkpoint", tmp_path), rule).state == first
+
+        edit(rule, "i.hops != 0", "i.hops != 1")
+        screen.wait_at(page, 20)
+        again = rl.restore(screen.download(page, "#checkpoint", tmp_path), rule)
+        assert (again.rule.parameters["modulus"], again.state) == (5, sim.state)
+        assert again.rule.identity != sim.rule.identity
+
+
+@pytest.mark.slow
+def test_a_volume_is_shown_a_slice_at_a_time(serving, visiting, tmp_path):
+    experiment = tmp_path / "cube.toml"
+    experiment.write_text('rule = "ising_cubic"\nsize = [10, 8, 6]\nsteps = 100\n')
+    sim = screen.after(experiment, 9)
+    expected = screen.painted(sim.rule.layers["spin"].colours, (sim.state["spin"] + 1) // 2)
+    with serving(experiment) as server, visiting(server.address) as page:
+        screen.go_to(page, 9)
+        for z in 3, 4, 5:
+            expect(page.locator("#z-value")).to_have_text(f"z = {z}")
+            assert np.array_equal(screen.colours(page, (8, 10)), expected[z])
+            page.keyboard.press("]")
+
+
+@pytest.mark.slow
+def test_the_page_says_when_the_viewer_has_stopped(serving, browser, write_ring, tmp_path):
+    with browser.new_page() as page:
+        with serving(write_ring(tmp_path)) as server:
+            page.goto(server.address)
+            expect(page.locator("#build")).to_have_text("Proven reversible")
+        expect(page.locator("#build")).to_contain_text("Disconnected")
