@@ -9,12 +9,12 @@ from revlattice.compiler.ir.location import Location, is_internal, locate
 
 
 class PlacedError(RuleError):
-    def __init__(self, location: Location, message: str) -> None:
-        super().__init__(location, message)
+    """Its message already names the user's line."""
 
-    def __str__(self) -> str:
-        location, message = self.args
-        return f"{location}: {message}" + (f"\n    {location.source}" if location.source else "")
+
+def placed(location: Location, message: str) -> PlacedError:
+    quoted = f"\n    {location.source}" if location.source else ""
+    return PlacedError(f"{location}: {message}{quoted}")
 
 
 @contextmanager
@@ -25,11 +25,11 @@ def blaming(fallback: Location) -> Iterator[None]:
         raise
     except SyntaxError as error:
         where = locate(error.filename or fallback.file, error.lineno or fallback.line)
-        raise PlacedError(where, f"syntax error: {error.msg}") from None
+        raise placed(where, f"syntax error: {error.msg}") from None
     except (Exception, SystemExit) as error:
         where = fallback
         for frame, line in traceback.walk_tb(error.__traceback__):
             if not is_internal(frame):
                 where = locate(frame.f_code.co_filename, line)
         message = str(error) if isinstance(error, RuleError) else f"{type(error).__name__}: {error}"
-        raise PlacedError(where, message) from None
+        raise placed(where, message) from None

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from revlattice.compiler.dsl import model
-from revlattice.compiler.dsl.blame import PlacedError, blaming
+from revlattice.compiler.dsl.blame import blaming, placed
 from revlattice.compiler.dsl.declarations import (
     check_lattice,
     read_layer,
@@ -48,9 +48,9 @@ def _members(definition: type[model.Model], home: Location) -> dict[str, Any]:
             if inspect.isfunction(new) and type(old) in _DECORATORS:
                 place = locate(new.__code__.co_filename, new.__code__.co_firstlineno)
                 needed = _DECORATORS[type(old)]
-                raise PlacedError(place, f"{name!r} replaces a declaration, so it needs {needed}")
+                raise placed(place, f"{name!r} replaces a declaration, so it needs {needed}")
             if isinstance(old, model.Layer) and not isinstance(new, model.Layer | None):
-                raise PlacedError(home, f"{name!r} replaces a layer, so it must be a Layer(...)")
+                raise placed(home, f"{name!r} replaces a layer, so it must be a Layer(...)")
             if isinstance(old, Parameter) and not isinstance(new, Parameter | None):
                 new = Parameter(old._resolve(name, new), low=old._low, high=old._high)
             members[name] = new

@@ -82,3 +82,10 @@ def test_new_refuses_and_changes_nothing(capsys, name, parent, message):
     assert main(["new", name, "--from", parent]) == 2
     assert message in capsys.readouterr().err
     assert {file.name: file.read_text() for file in Path().iterdir()} == files
+
+
+def test_a_fault_in_an_experiments_rule_names_both_files(capsys):
+    Path("bad.py").write_text("def (\n")
+    Path("bad.toml").write_text('rule = "bad.py"\nsize = [4]\nsteps = 1\n')
+    assert main(["run", "bad.toml", "--out", "out"]) == 2
+    assert re.search(r"bad\.toml: .*bad\.py:1: syntax error", capsys.readouterr().err)
