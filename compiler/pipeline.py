@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import RLock
 from typing import TYPE_CHECKING, Any
@@ -107,8 +107,8 @@ def _require(report: Report) -> None:
         )
 
 
-def sources(rule: Rule, *, sliced: bool) -> dict[str, str]:
-    """The generated files and the proof's report. They exist only for a proven rule."""
+def _cached_sources(rule: Rule, *, vector: bool) -> dict[str, str]:
+    """The proof's report, and files named `<lane bits>-<name>`. Only a proven rule has any."""
 
     def fill(folder: Path) -> None:
         from revlattice.compiler.backends.program import plan_program
@@ -117,7 +117,8 @@ def sources(rule: Rule, *, sliced: bool) -> dict[str, str]:
         proof = _prove(rule, thorough=False)
         _require(proof.report)
         with _compiling:
-            files = render(plan_program(rule, proof.stages), sliced=sliced)
+            versions = render(plan_program(rule, proof.stages), vector=vector)
+        files = {f"{n}-{name}": text for n in versions for name, text in versions[n].items()}
         files[_REPORT] = json.dumps(proof.report.as_dict(), indent=1)
         for name, text in files.items():
             (folder / name).write_text(text, encoding="utf-8")
@@ -125,7 +126,7 @@ def sources(rule: Rule, *, sliced: bool) -> dict[str, str]:
 
     if _failed_verification(rule):
         _require(verify(rule))
-    name = f"{rule.name}_{'vector' if sliced else 'scalar'}_source"
+    name = f"{rule.name}_{'vector' if vector else 'scalar'}_source"
     for _ in range(2):
         folder = cache.entry(name, _key(rule), fill)
         with suppress(OSError, KeyError, UnicodeError):
@@ -136,26 +137,37 @@ def sources(rule: Rule, *, sliced: bool) -> dict[str, str]:
     raise BuildError(f"{folder} is damaged and can't be replaced; delete it")
 
 
+def sources(rule: Rule, backend: Backend) -> dict[str, str]:
+    """The generated files. There are none for byte lanes if a value can overflow a byte."""
+    files, prefix = _cached_sources(rule, vector=backend.lane_bits > 0), f"{backend.lane_bits}-"
+    return {name.removeprefix(prefix): files[name] for name in files if name.startswith(prefix)}
+
+
 def proof_summary(rule: Rule, backend: Backend) -> dict[str, Any]:
     """The report, as `Report.as_dict` gives it, of the proof that this build rests on."""
-    summary: dict[str, Any] = json.loads(sources(rule, sliced=backend.sliced)[_REPORT])
+    summary: dict[str, Any] = json.loads(
+        _cached_sources(rule, vector=backend.lane_bits > 0)[_REPORT]
+    )
     return summary
 
 
 def compiler_flags(backend: Backend) -> tuple[str, ...]:
-    if not backend.sliced:
+    if not backend.vector_bytes:
         return ("-O2",)
-    gcc_only = () if "clang" in c_compiler()[1] else ("-fno-tree-reassoc",)
-    return "-O2", *gcc_only, "-Wno-psabi", f"-DVECTOR_BYTES={backend.vector_bytes}", *backend.flags
+    # Straight-line gates gain nothing from -O2, and these passes undo their careful order.
+    gcc = "-O1", "-fno-tree-reassoc", "-fno-tree-ter"
+    tuning = ("-O2",) if "clang" in c_compiler()[1] else gcc
+    size = f"-DVECTOR_BYTES={backend.vector_bytes}"
+    return *tuning, "-fwrapv", "-Wno-psabi", size, *backend.flags
 
 
 def build(rule: Rule, backend: Backend) -> Build:
     check_is_rule(rule)
     c_compiler()  # before the proof, which takes a while
-    files = sources(rule, sliced=backend.sliced)
+    if not (files := sources(rule, backend)):
+        return build(rule, replace(backend, lane_bits=1))
     description = json.loads(files.pop(_DESCRIPTION))
-    del files[_REPORT]
-    name = f"{rule.name}_{backend.name}"
+    name = f"{rule.name}_{backend.name}{'_bytes' * (backend.lane_bits == 8)}"
     extension = build_extension(name, files, files["interface.h"], compiler_flags(backend))
     return Build(backend, extension, description)
 
@@ -165,6 +177,7 @@ def check_builds(rule: Rule, backends: Sequence[Backend]) -> int:
     from revlattice.compiler.backends.crosscheck import crosscheck
     from revlattice.compiler.backends.program import plan_program
 
-    builds = [(backend, build(rule, backend).extension) for backend in backends]
+    layouts = [*backends, *(backend.in_bytes for backend in backends if backend.shuffles)]
+    builds = list({b.backend: b.extension for b in (build(rule, one) for one in layouts)}.items())
     with _compiling:
         return crosscheck(plan_program(rule, _prove(rule, thorough=False).stages), builds)

@@ -5,45 +5,19 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from typing import NamedTuple
 
 import numpy as np
 
+from revlattice.compiler.backends.instruction_sets import Backend
 from revlattice.compiler.ir.lattice import Offset
+from revlattice.runtime.memory import aligned_copy
 from revlattice.runtime.tiling import Axis, Indices, row_axis
-
-
-class _Shift(NamedTuple):
-    """Read the vector `source` bytes further on, shift each word left `by` bits, and mask it."""
-
-    source: int = 0
-    by: int = 0
-    mask: int = 0
-
-
-def _mask(lanes: Iterable[int]) -> int:
-    return sum(1 << lane for lane in lanes)
+from revlattice.runtime.transfers import Half, lane_mask, plan_transfers
 
 
 def _combined(parts: Iterable[Indices]) -> Indices:
     """Every sum of one entry from each part, with the first part varying fastest."""
     return reduce(lambda low, high: np.add.outer(high, low).ravel(), parts, np.zeros(1, np.int64))
-
-
-def _shifts(moves: Iterable[tuple[int, int]]) -> list[tuple[_Shift, _Shift]]:
-    """(from, to) lanes as pairs of a left and a right shift."""
-    masks: dict[tuple[int, int], int] = defaultdict(int)
-    for source, target in moves:
-        if (source - target) % 8 == 0:
-            masks[(source - target) // 8, 0] |= 1 << target
-        else:
-            masks[8 * (source // 64 - target // 64), target % 64 - source % 64] |= 1 << target
-    left = [_Shift(*key, mask) for key, mask in masks.items() if key[1] > 0]
-    right = [_Shift(*key, mask) for key, mask in masks.items() if key[1] < 0]
-    for key, mask in masks.items():
-        if key[1] == 0:
-            min(left, right, key=len).append(_Shift(*key, mask))
-    return list(itertools.zip_longest(left, right, fillvalue=_Shift()))
 
 
 class Links:
@@ -55,9 +29,9 @@ class Links:
         period: Offset,
         offsets: Sequence[Offset],
         site_bytes: int,
-        vector_bytes: int,
+        backend: Backend,
     ) -> None:
-        self._axes, self._site_bytes, self._vector_bytes = axes, site_bytes, vector_bytes
+        self._axes, self._site_bytes, self._backend = axes, site_bytes, backend
         period, steps = (*period, 1), np.array([(*offset, 0) for offset in offsets])
         along = row_axis(axes)
         across = [a for a in range(len(axes)) if a != along]
@@ -93,7 +67,7 @@ class Links:
         sides = [axis.cells * n for axis, n in zip(axes, period, strict=True)]
         pitch = np.cumprod([1, *sides[:-1]])
         origins = [np.arange(axis.length) * period[a] * pitch[a] for a, axis in enumerate(axes)]
-        lane_origin = np.zeros(max(8 * vector_bytes, 1), np.int64)
+        lane_origin = np.zeros(backend.lanes, np.int64)
         starts = (axis.starts[:-1] * period[a] * pitch[a] for a, axis in enumerate(axes))
         lane_origin[self._lanes((0,) * len(axes))] = _combined(starts)
         arrays = {
@@ -102,16 +76,18 @@ class Links:
             "links": links,
             "transfers": np.array(self._transfers, np.int64),
             "masks": self._as_vectors(self._masks),
-            "live": self._as_vectors(_mask(self._lanes(p).tolist()) for p in positions),
+            "live": self._as_vectors(
+                lane_mask(self._lanes(p).tolist(), backend) for p in positions
+            ),
             "row_origin": origins[along],
             "place_origin": places @ pitch,
             "cell_origin": _combined(origins[a] for a in across),
             "lane_origin": lane_origin,
         }
-        self.arrays = {name: np.ascontiguousarray(a, np.int64) for name, a in arrays.items()}
+        self.arrays = {name: aligned_copy(array) for name, array in arrays.items()}
 
     def _as_vectors(self, masks: Iterable[int]) -> Indices:
-        size = max(self._vector_bytes, 8)
+        size = max(self._backend.vector_bytes, 8)
         return np.frombuffer(b"".join(mask.to_bytes(size, "little") for mask in masks), np.int64)
 
     def _lanes(self, position: Sequence[int]) -> Indices:
@@ -136,16 +112,17 @@ class Links:
 
         first_gather = len(self._transfers)
         for distance, pairs in moves.items():
-            for shifts in _shifts(pairs):
-                self._add(distance, *shifts, merges=len(self._transfers) > first_gather)
+            for halves in plan_transfers(pairs, self._backend):
+                self._add(distance, *halves, merges=len(self._transfers) > first_gather)
         first_scatter, every_lane = len(self._transfers), len(self._lanes((0,) * len(hop)))
         for distance, pairs in moves.items():
-            for n, shifts in enumerate(_shifts(pair[::-1] for pair in pairs)):
-                self._add(distance, *shifts, merges=n > 0 or len(pairs) < every_lane)
-        gathers, scatters = first_scatter - first_gather, len(self._transfers) - first_scatter
-        return [0, first_gather, gathers, first_scatter, scatters]
+            for n, halves in enumerate(
+                plan_transfers([pair[::-1] for pair in pairs], self._backend)
+            ):
+                self._add(distance, *halves, merges=n > 0 or len(pairs) < every_lane)
+        return [0, first_gather, first_scatter, first_scatter, len(self._transfers)]
 
-    def _add(self, distance: int, left: _Shift, right: _Shift, *, merges: bool) -> None:
+    def _add(self, distance: int, left: Half, right: Half, *, merges: bool) -> None:
         self._transfers.append([distance, left.source, left.by, right.source, -right.by, merges])
-        everything = (1 << 8 * self._vector_bytes) - 1
-        self._masks += [left.mask, right.mask, everything ^ left.mask ^ right.mask]
+        everything = (1 << 8 * self._backend.vector_bytes) - 1
+        self._masks += [left.pattern, right.pattern, everything ^ left.filled ^ right.filled]

@@ -1,11 +1,15 @@
-"""Refuses at once what the machine has no room for, rather than let it be killed later."""
+"""Memory for the engine. What the machine has no room for is refused at once, not killed later."""
 
 import os
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from revlattice.compiler.errors import StateError
 
+_MARGIN = 128
 _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
 
@@ -27,3 +31,15 @@ def no_room(sites: int, needed: int) -> StateError:
 def check_room(sites: int, needed: int) -> None:
     if needed > _capacity():
         raise no_room(sites, needed)
+
+
+def aligned_bytes(size: int) -> NDArray[np.uint8]:
+    """Zeros, aligned for any vector, with room for shifts to read a vector past each end."""
+    memory = np.zeros(size + 3 * _MARGIN, np.uint8)
+    return memory[2 * _MARGIN - memory.ctypes.data % _MARGIN :][:size]
+
+
+def aligned_copy(array: NDArray[np.int64]) -> NDArray[np.int64]:
+    copy = aligned_bytes(8 * array.size).view(np.int64)
+    copy[:] = array.ravel()
+    return copy

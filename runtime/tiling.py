@@ -13,6 +13,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from revlattice.compiler.backends.instruction_sets import Backend
+
 Indices = NDArray[np.int64]
 
 _SHIFT_COST = 3.0  # in gates, of moving one plane to other lanes
@@ -47,13 +49,14 @@ class Axis:
         tile = np.searchsorted(self.starts, cells, "right") - 1
         return tile, cells - self.starts[tile]
 
-    def transfers_at_edge(self, lanes_used: int) -> float:
+    def transfers_at_edge(self, lanes_used: int, lane_bits: int) -> float:
         """Roughly how many shifts a neighbour in the next tile takes."""
         if self.tiles == 1:
             return 0
         in_one_word = lanes_used <= 64 or 64 % (self.tiles * self.spacing) == 0
+        direct = lane_bits == 8 or in_one_word or self.spacing % 8 == 0
         uneven = self.cells % self.tiles != 0
-        return (1 if in_one_word or self.spacing % 8 == 0 else 2) * (2.5 if uneven else 1)
+        return (1 if direct else 2) * (2.5 if uneven else 1)
 
 
 def _tilings(cells: Sequence[int], lanes: int, spacing: int = 1) -> Iterator[tuple[Axis, ...]]:
@@ -73,7 +76,7 @@ def _tilings(cells: Sequence[int], lanes: int, spacing: int = 1) -> Iterator[tup
 
 
 def choose_tiling(
-    cells: Sequence[int], lanes: int, crossings: Sequence[float], wanted_rows: int
+    cells: Sequence[int], backend: Backend, crossings: Sequence[float], wanted_rows: int
 ) -> tuple[Axis, ...]:
     """The cheapest tiling. The last axis holds the replicas.
 
@@ -83,7 +86,7 @@ def choose_tiling(
     def cost(axes: tuple[Axis, ...]) -> tuple[float, ...]:
         used = axes[-1].spacing * axes[-1].tiles
         edges = sum(
-            crossing * axis.transfers_at_edge(used) / axis.length
+            crossing * axis.transfers_at_edge(used, backend.lane_bits) / axis.length
             for axis, crossing in zip(axes, crossings, strict=True)
         )
         rows = axes[row_axis(axes)].length
@@ -91,7 +94,7 @@ def choose_tiling(
         vectors = math.prod(axis.length for axis in axes)
         return vectors * (1 + _SHIFT_COST * edges + cramped), -rows, *(a.spacing for a in axes)
 
-    return min(_tilings(cells, lanes), key=cost)
+    return min(_tilings(cells, backend.lanes), key=cost)
 
 
 def row_axis(axes: Sequence[Axis]) -> int:

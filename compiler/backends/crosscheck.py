@@ -27,15 +27,17 @@ _ALIGNMENT = 64
 class _Bench:
     def __init__(self, program: Program, backend: Backend, extension: Extension) -> None:
         self.name, self._extension = backend.name, extension
-        self._offsets, self._storage = program.offsets, Storage(program.layers, backend.sliced)
-        self._lanes = max(8 * backend.vector_bytes, 1)
-        self._type = np.dtype(np.uint8 if backend.sliced else f"i{self._storage.scalar_bytes}")
+        self._offsets, self._storage = program.offsets, Storage(program.layers, backend.lane_bits)
+        self._lanes = backend.lanes
+        self._type = np.dtype(
+            np.uint8 if backend.lane_bits == 1 else f"i{self._storage.scalar_bytes}"
+        )
 
     def _packed(self, field: Field, values: Column) -> NDArray[Any]:
         """By vector, plane and byte."""
         values = np.pad(values, (0, -len(values) % self._lanes), "edge")
         if not self._storage.sliced:
-            return values[:, None, None]
+            return values.reshape(-1, 1, self._lanes)
         bits = (
             self._storage.code(field.layer)
             .bits(values)
@@ -47,7 +49,12 @@ class _Bench:
         self, backward: bool, number: int, before: Blocks, after: Blocks
     ) -> Field | None:
         vectors = -(-len(next(iter(before.values()))) // self._lanes)
-        shape = len(self._offsets), vectors, self._storage.plane_count, max(self._lanes // 8, 1)
+        shape = (
+            len(self._offsets),
+            vectors,
+            self._storage.plane_count,
+            self._lanes // (8 if self._storage.sliced else 1),
+        )
         size = int(np.prod(shape)) * self._type.itemsize
         memory = np.zeros(size + _ALIGNMENT, np.uint8)
         state = memory[-memory.ctypes.data % _ALIGNMENT :][:size].view(self._type).reshape(shape)

@@ -2,7 +2,7 @@
 
 import platform
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from numpy._core._multiarray_umath import __cpu_features__
 
@@ -11,20 +11,26 @@ from revlattice.compiler.errors import BuildError, unknown
 
 @dataclass(frozen=True)
 class Backend:
-    """All vector back ends share one bit-sliced source, which needs only a vector's size."""
+    """All vector back ends share their source, which needs little but a vector's size."""
 
     name: str
     vector_bytes: int  # 0 for the scalar back end
     flags: tuple[str, ...] = ()
     feature: str = ""  # as numpy names it
+    shuffles: bool = True  # it can look bytes up in a table, as byte lanes need
+    lane_bits: int = 1
 
     @property
-    def sliced(self) -> bool:
-        return self.vector_bytes > 0
+    def lanes(self) -> int:
+        return 8 * self.vector_bytes // self.lane_bits if self.vector_bytes else 1
+
+    @property
+    def in_bytes(self) -> "Backend":
+        return replace(self, lane_bits=8)
 
     @property
     def available(self) -> bool:
-        if not self.sliced:
+        if not self.vector_bytes:
             return True
         x86 = platform.machine().lower() in ("x86_64", "amd64")
         suits = sys.byteorder == "little" and x86 == (self.name != "neon")
@@ -34,11 +40,11 @@ class Backend:
 BACKENDS = {
     backend.name: backend
     for backend in (
-        Backend("avx512", 64, ("-mavx512f",), "AVX512F"),
+        Backend("avx512", 64, ("-mavx512f", "-mavx512bw"), "AVX512BW"),
         Backend("avx2", 32, ("-mavx2",), "AVX2"),
         Backend("neon", 16, (), "ASIMD"),
-        Backend("sse2", 16, (), "SSE2"),
-        Backend("scalar", 0),
+        Backend("sse2", 16, (), "SSE2", shuffles=False),
+        Backend("scalar", 0, shuffles=False, lane_bits=0),
     )
 }
 

@@ -4,5 +4,42 @@ from revlattice.compiler.gates.circuit import Netlist
 
 
 def in_good_order(netlist: Netlist) -> list[int]:
+    """Depth first from each output, so that a value is made just before it is first needed.
+
+    A gate whose inputs are ready is also taken early if it is the last to need one of them.
+    """
     first = 1 + netlist.inputs
-    return list(range(first, first + len(netlist.gates)))
+    inputs = {first + n: {gate.a >> 1, gate.b >> 1} for n, gate in enumerate(netlist.gates)}
+    waiting: dict[int, set[int]] = {node: set() for node in range(first + len(inputs))}
+    for node, sources in inputs.items():
+        for source in sources:
+            waiting[source].add(node)
+    ready: set[int] = set()
+    order: list[int] = []
+
+    def take(start: int) -> None:
+        queue = [start]
+        while queue:
+            if (node := queue.pop()) in ready:
+                continue
+            order.append(node)
+            ready.update([node, *inputs[node]])
+            for source in inputs[node]:
+                waiting[source].discard(node)
+            nearby = sorted({user for n in (node, *inputs[node]) for user in waiting[n]})
+            queue += [
+                user
+                for user in nearby
+                if inputs[user] <= ready
+                and any(waiting[n] == {user} and n >= first for n in inputs[user])
+            ]
+
+    stack = sorted((wire >> 1 for wire in netlist.outputs), reverse=True)
+    while stack:
+        if stack[-1] < first or stack[-1] in ready:
+            stack.pop()
+        elif missing := [n for n in inputs[stack[-1]] if n >= first and n not in ready]:
+            stack.append(min(missing))
+        else:
+            take(stack.pop())
+    return order

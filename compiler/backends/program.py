@@ -8,7 +8,7 @@ from revlattice.compiler.ir import build
 from revlattice.compiler.ir.lattice import Offset, Schedule, subtract
 from revlattice.compiler.ir.layer import Layer
 from revlattice.compiler.ir.location import Location
-from revlattice.compiler.ir.node import Field
+from revlattice.compiler.ir.node import Field, Op
 from revlattice.compiler.ir.rule import Rule
 from revlattice.compiler.ir.steps import Move, Permutation, Shift
 from revlattice.compiler.proof.stages import Stage
@@ -82,11 +82,16 @@ def _shift_passes(rule: Rule, step: Shift, *, backward: bool) -> Iterator[Pass]:
         yield Pass(((step.name, step.location),), Schedule.everywhere(rule.lattice), (kernel,))
 
 
+def _without_no_ops(move: Move) -> Move:
+    same = {f for f, new in move.updates.items() if new.op is Op.VARIABLE and new.field == f}
+    return replace(move, updates={f: new for f, new in move.updates.items() if f not in same})
+
+
 def _permutation_pass(step: Permutation, stages: Stages, *, backward: bool) -> Pass:
     kernels = []
     for block, parts in zip(step.blocks, stages[step.name], strict=True):
         moves = [s.backward for s in reversed(parts)] if backward else [s.forward for s in parts]
-        kernels.append(Kernel(tuple(moves), block.choice))
+        kernels.append(Kernel(tuple(map(_without_no_ops, moves)), block.choice))
     rounds = tuple(groups[:: -1 if backward else 1] for groups in step.schedule.rounds)
     schedule = replace(step.schedule, rounds=rounds)
     return Pass(((step.name, step.location),), schedule, tuple(kernels), step.selector)

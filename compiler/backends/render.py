@@ -1,22 +1,23 @@
 """Fills the C templates, and describes the result for the runtime."""
 
 import json
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Sequence
+from contextlib import suppress
 from itertools import accumulate
 from typing import Any
 
 import jinja2
-import numpy as np
 
+from revlattice.compiler.backends.bytewise import BytewiseWriter, TooWide
 from revlattice.compiler.backends.program import Kernel, Pass, Program
 from revlattice.compiler.backends.scalar import ScalarWriter, c_name
 from revlattice.compiler.backends.sliced import SlicedWriter
 from revlattice.compiler.backends.storage import Storage
 from revlattice.compiler.gates.minimise import Minimiser
 from revlattice.compiler.ir.lattice import Offset
-from revlattice.compiler.ir.node import Field
 
-Writer = ScalarWriter | SlicedWriter
+Writer = ScalarWriter | SlicedWriter | BytewiseWriter
 
 
 def _comment(text: object) -> str:
@@ -41,9 +42,21 @@ class _Renderer:
     def __init__(self, program: Program, storage: Storage, writer: Writer) -> None:
         self._program, self._storage, self._writer = program, storage, writer
         self._offsets = program.offsets
+        self.plane_lists: dict[tuple[int, ...], int] = {}  # those that can move between lanes
 
-    def _planes(self, fields: Iterable[Field], offset: Offset) -> list[int]:
-        return sorted(n for f in fields if f.offset == offset for n in self._storage.planes(f))
+    def _site(self, kernel: Kernel, offset: Offset, name: str) -> dict[str, Any]:
+        site: dict[str, Any] = {"name": name, "link": self._offsets.index(offset), "traffic": 0}
+        for action, fields in ("gather", kernel.used), ("scatter", kernel.written):
+            planes = [
+                n for f in sorted(fields) if f.offset == offset for n in self._storage.planes(f)
+            ]
+            site[action] = None
+            if planes and any(offset) and self._storage.lane_bits:
+                site[action] = self.plane_lists.setdefault(
+                    tuple(sorted(planes)), len(self.plane_lists)
+                )
+                site["traffic"] += len(planes)
+        return site
 
     def _kernel(self, name: str, one: Pass, kernel: Kernel) -> dict[str, Any]:
         offsets = sorted({field.offset for field in kernel.used})
@@ -53,15 +66,7 @@ class _Renderer:
             "chosen": one.selector and self._writer.chosen(one.selector, kernel.choice or 0),
             "condition": one.selector and f"{one.selector.layer} is {kernel.choice}",
             "body": self._writer.body(kernel, sites),
-            "sites": [
-                {
-                    "name": sites[offset],
-                    "link": self._offsets.index(offset),
-                    "used": self._planes(kernel.used, offset),
-                    "written": self._planes(kernel.written, offset),
-                }
-                for offset in offsets
-            ],
+            "sites": [self._site(kernel, offset, name) for offset, name in sites.items()],
         }
 
     def passes(self, passes: Sequence[Pass]) -> list[dict[str, Any]]:
@@ -93,7 +98,7 @@ class _Renderer:
             for kernel in one["kernels"]:
                 work += share * len(kernel["body"])
                 for site in kernel["sites"]:
-                    traffic[site["link"]] += share * (len(site["used"]) + len(site["written"]))
+                    traffic[site["link"]] += share * site["traffic"]
         return {
             "period": rule.period,
             "offsets": self._offsets,
@@ -104,21 +109,34 @@ class _Renderer:
         }
 
 
-def render(program: Program, *, sliced: bool) -> dict[str, str]:
-    """File name to text. The vector source is the same for every instruction set."""
-    storage, templates = Storage(program.layers, sliced), _templates()
-    common = {"rule": program.rule, "storage": storage, "sliced": sliced}
-    common |= {"cell": int(np.prod(program.rule.period)), "offsets": program.offsets}
+def _files(program: Program, storage: Storage, writer: Writer) -> dict[str, str]:
+    templates, renderer = _templates(), _Renderer(program, storage, writer)
+    common = {"rule": program.rule, "storage": storage, "lane_bits": storage.lane_bits}
+    common |= {"cell": math.prod(program.rule.period), "offsets": program.offsets}
     files = {
         name: templates.get_template(f"{name}.jinja").render(common)
         for name in ("interface.h", "engine.h", "engine.c", "layers.c")
     }
-    with Minimiser() as minimiser:
-        writer = SlicedWriter(program, storage, minimiser) if sliced else ScalarWriter(storage)
-        renderer = _Renderer(program, storage, writer)
-        for way, passes in ("backward", program.backward), ("forward", program.forward):
-            described = renderer.passes(passes)
-            files[f"{way}.c"] = templates.get_template("passes.c.jinja").render(
-                common, way=way, passes=described, tables=writer.tables()
-            )
+    for way, passes in ("backward", program.backward), ("forward", program.forward):
+        described = renderer.passes(passes)
+        files[f"{way}.c"] = templates.get_template("passes.c.jinja").render(
+            common,
+            way=way,
+            passes=described,
+            tables=writer.tables(),
+            plane_lists=renderer.plane_lists,
+        )
     return files | {"description.json": json.dumps(renderer.description(described))}
+
+
+def render(program: Program, *, vector: bool) -> dict[int, dict[str, str]]:
+    """For each width of lane that can hold the rule: file name to text."""
+    if not vector:
+        return {0: _files(program, storage := Storage(program.layers, 0), ScalarWriter(storage))}
+    bits, bytewise, versions = Storage(program.layers, 1), Storage(program.layers, 8), {}
+    with Minimiser() as minimiser:
+        sliced = SlicedWriter(program, bits, minimiser)
+        if bytewise.scalar_bytes == 1:
+            with suppress(TooWide):
+                versions[8] = _files(program, bytewise, BytewiseWriter(program, bytewise))
+        return {1: _files(program, bits, sliced), **versions}

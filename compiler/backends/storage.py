@@ -13,7 +13,11 @@ class Storage:
     """A site is a run of planes. Bit-sliced, a field has one for each bit; otherwise just one."""
 
     layers: Mapping[str, Layer]
-    sliced: bool
+    lane_bits: int  # 1, 8, or 0 for no vectors
+
+    @property
+    def sliced(self) -> bool:
+        return self.lane_bits == 1
 
     def code(self, layer: str) -> Code:
         return Code.compact(self.layers[layer].values)

@@ -40,13 +40,6 @@ class Code:
             else Code(tuple(values), width, tuple(range(len(values))))
         )
 
-    @staticmethod
-    def one_hot(values: Sequence[int]) -> "Code":
-        """A bit for each value but the one nearest to zero."""
-        others = [value for value in values if value != min(values, key=abs)]
-        words = tuple(1 << others.index(value) if value in others else 0 for value in values)
-        return Code(tuple(values), len(others), words)
-
     def spells(self, values: Column) -> Bits:
         if isinstance(self.values, range):
             return (values >= self.values[0]) & (values <= self.values[-1])

@@ -17,7 +17,6 @@ from revlattice.compiler.ir.node import Field, Node, Op, walk
 from revlattice.compiler.ir.steps import Move
 
 MOST_CHECKED_CASES = 1 << 17
-_MOST_ONE_HOT_VALUES = 6
 
 Port = tuple[Node, Code]
 Wires = Mapping[Field, Sequence[int]]
@@ -55,11 +54,7 @@ class MoveCircuit:
     def _code(self, node: Node) -> Code:
         if node.op is Op.VARIABLE:
             return self._codes[node.field.layer]
-        values = self._domains.values(node)
-        sparse = len(values) <= node.high - node.low or node.op is Op.LOOKUP
-        if sparse and 1 < len(values) <= _MOST_ONE_HOT_VALUES:
-            return Code.one_hot(values)
-        return Code.binary(values)
+        return Code.binary(self._domains.values(node))
 
     def _part(self, window: Window, outputs: list[Port]) -> _Part:
         inputs = sorted(window.inputs, key=lambda node: node.rank)

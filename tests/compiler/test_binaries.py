@@ -33,7 +33,7 @@ def test_the_check_passes_a_right_binary():
 
 def test_the_check_finds_one_wrong_table_entry(monkeypatch, tmp_path):
     monkeypatch.setenv("REVLATTICE_CACHE", str(tmp_path))
-    files = pipeline.sources(rule := as_rule(Gated), sliced=False)
+    files = pipeline.sources(rule := as_rule(Gated), BACKENDS["scalar"])
     assert files["backward.c"].count(" 5,") == 1
     files["backward.c"] = files["backward.c"].replace(" 5,", " 4,")
     monkeypatch.setattr(pipeline, "sources", lambda *_, **__: dict(files))
@@ -48,7 +48,7 @@ def test_a_wrong_circuit_from_the_minimiser_is_caught(monkeypatch, tmp_path):
     monkeypatch.setenv("REVLATTICE_CACHE", str(tmp_path))
     monkeypatch.setattr(minimise, "_anneal", sabotage)
     with pytest.raises(rl.BuildError, match="a circuit differs from the rule"):
-        pipeline.sources(as_rule(Gated), sliced=True)
+        pipeline.sources(as_rule(Gated), EVERY_BACKEND[0])
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ import revlattice as rl
 from revlattice.compiler.backends.instruction_sets import BACKENDS, Backend
 from revlattice.compiler.ir.interpret import apply_step
 from revlattice.dsl import CUBIC, LINE, SQUARE, Groups, Layer, Model, Shift, substep, when
-from revlattice.runtime import engine
+from revlattice.runtime import layout
 
 
 def mixture(rule, size, seed=0, preferred="random"):
@@ -26,8 +26,8 @@ def after(steps, rule, state, **options):
 @pytest.fixture
 def eager(monkeypatch):
     """Waves and threads even on small lattices."""
-    monkeypatch.setattr(engine, "_WAVES_FROM_BYTES", 0)
-    monkeypatch.setattr(engine, "_GATES_WORTH_A_THREAD", 1)
+    monkeypatch.setattr(layout, "_WAVES_FROM_BYTES", 0)
+    monkeypatch.setattr(layout, "_GATES_WORTH_A_THREAD", 1)
     monkeypatch.setattr("os.cpu_count", lambda: 8)
 
 

@@ -1,0 +1,196 @@
+"""The vector back end for lattices too small to fill bit lanes: one site in each byte."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from revlattice.compiler.backends.packing import SHUFFLE_ENTRIES, Packed, pack_rows
+from revlattice.compiler.backends.program import Kernel, Program
+from revlattice.compiler.backends.storage import Storage
+from revlattice.compiler.gates.domains import Domains
+from revlattice.compiler.gates.regroup import merge_equivalent_entries, nest_conjunctions
+from revlattice.compiler.ir import build
+from revlattice.compiler.ir.evaluate import evaluate
+from revlattice.compiler.ir.lattice import Offset
+from revlattice.compiler.ir.node import Field, Node, Op, Table, walk
+from revlattice.compiler.ir.steps import Move
+from revlattice.compiler.proof.claims import Claims
+
+_MOST_ENTRIES = 8 * SHUFFLE_ENTRIES
+_TESTS = Op.IS_ZERO, Op.NONNEGATIVE, Op.NOT, Op.ALL
+
+
+class TooWide(Exception):
+    """A value or a table doesn't fit in bytes. The rule then runs bit-sliced at every size."""
+
+
+def _byte(value: int) -> int:
+    return (value + 128) % 256 - 128
+
+
+class BytewiseWriter:
+    def __init__(self, program: Program, storage: Storage) -> None:
+        self._storage, self._domains = storage, Domains(Claims(program.rule))
+        self._tables: dict[tuple[int, ...], str] = {}
+
+    def tables(self) -> list[dict[str, Any]]:
+        """Those used since the last call."""
+        tables, self._tables = self._tables, {}
+        return [
+            {"name": name, "bits": 8, "shape": [len(row)], "entries": f"{{{str(row)[1:-1]}}}"}
+            for row, name in tables.items()
+        ]
+
+    def chosen(self, selector: Field, choice: int) -> str:
+        return f"any_lane(live & (here[{self._storage.planes(selector)[0]}] == {choice}))"
+
+    def body(self, kernel: Kernel, sites: Mapping[Offset, str]) -> list[str]:
+        def cell(field: Field) -> str:
+            return f"{sites[field.offset]}[{self._storage.planes(field)[0]}]"
+
+        code = _Statements(self._domains, self._tables, {f: cell(f) for f in kernel.used})
+        for move in kernel.moves:
+            code.apply(move)
+        return code.lines + [f"{cell(f)} = {code.fields[f]};" for f in sorted(kernel.written)]
+
+
+class _Statements:
+    """A kernel's C. Arithmetic wraps, which is exact as every value that is used fits a byte."""
+
+    def __init__(
+        self, domains: Domains, tables: dict[tuple[int, ...], str], cells: Mapping[Field, str]
+    ) -> None:
+        self.lines: list[str] = []
+        self.fields = dict(cells)
+        self._domains, self._tables = domains, tables
+        self._names: dict[str, str] = {}
+        self._numbers: dict[Node, str] = {}
+        self._masks: dict[Node, str] = {}
+
+    def apply(self, move: Move) -> None:
+        self.lines += [f"/* {place.brief} */" for place in list(move.written_at.values())[:1]]
+        self._numbers, self._masks = {}, {}
+        roots = nest_conjunctions(merge_equivalent_entries(list(move.updates.values())))
+        for node in walk(roots):
+            if node.op is Op.ALL:  # a condition at a time, so that few values are alive at once
+                self.mask(node)
+        self.fields |= dict(zip(move.updates, [self.number(root) for root in roots], strict=True))
+
+    def define(self, value: str) -> str:
+        if not value.isidentifier() and value not in self._names:
+            self._names[value] = f"t{len(self.lines)}"
+            self.lines.append(f"const lanes {self._names[value]} = {value};")
+        return self._names.get(value, value)
+
+    def number(self, node: Node) -> str:
+        if node.low < -127 or node.high > 127:
+            raise TooWide
+        if node not in self._numbers:
+            self._numbers[node] = self._compute(node)
+        return self._numbers[node]
+
+    def _compute(self, node: Node) -> str:
+        match node.op, node.args:
+            case Op.CONSTANT, _:
+                return f"all({node.data})"
+            case Op.VARIABLE, _:
+                return self.define(self.fields[node.field])
+            case Op.SUM, _:
+                return self._sum(*build.terms_of(node))
+            case Op.WHERE, (test, then, otherwise):
+                if test.op is Op.NOT:
+                    test, then, otherwise = test.args[0], otherwise, then
+                options = f"{self.number(then)}, {self.number(otherwise)}"
+                return self.define(f"choose({self.mask(test)}, {options})")
+            case Op.ABS, (a,):
+                value = self.number(a)
+                return self.define(f"choose({value} < 0, -{value}, {value})")
+            case ((Op.LOOKUP | Op.MOD | Op.DIV | Op.PRODUCT), _):
+                return self._tabulated(node)
+        return self.define(f"-{self.mask(node)}")
+
+    def _sum(self, terms: Sequence[tuple[int, Node]], offset: int = 0) -> str:
+        parts = [
+            f"{'-' if w < 0 else '+'} {self.number(arg)}"
+            + f" * all({_byte(abs(w))})" * (abs(w) > 1)
+            for w, arg in sorted(terms, key=lambda term: -term[0])
+        ]
+        parts += [f"+ all({_byte(offset)})"] if offset else []
+        text = " ".join(parts).removeprefix("+ ")
+        return self.define(text) if " " in text else text
+
+    def mask(self, node: Node) -> str:
+        """All ones where a condition holds."""
+        if node not in self._masks:
+            if node.op is Op.ALL:
+                value = " & ".join(map(self.mask, node.args))
+            elif node.op is Op.NOT and node.args[0].op is Op.NONNEGATIVE:
+                value = self._compared(node.args[0].args[0], "<")
+            elif node.op is Op.NOT:
+                value = f"~{self.mask(node.args[0])}"
+            elif node.op in (Op.IS_ZERO, Op.NONNEGATIVE):
+                value = self._compared(node.args[0], "==" if node.op is Op.IS_ZERO else ">=")
+            else:
+                value = f"{self.number(node)} > 0"
+            self._masks[node] = self.define(value)
+        return self._masks[node]
+
+    def _compared(self, node: Node, relation: str) -> str:
+        """`node` against zero, without forming a difference where the two sides will do."""
+        match build.terms_of(node):
+            case [(1, a)], offset if abs(offset) < 127:
+                if relation == ">=":
+                    return f"{self.number(a)} > {-offset - 1}"
+                return f"{self.number(a)} {relation} {-offset}"
+            case [(1, a), (-1, b)], 0 if relation == "==" and a.op in _TESTS and b.op in _TESTS:
+                return f"~({self.mask(a)} ^ {self.mask(b)})"
+            case [(1, a), (-1, b)], 0:
+                return f"{self.number(a)} {relation} {self.number(b)}"
+        return f"{self.number(node)} {relation} 0"
+
+    def _tabulated(self, node: Node) -> str:
+        args = list(dict.fromkeys(node.args))
+        if self._domains.count(args) > _MOST_ENTRIES:
+            raise TooWide
+        given = self._domains.combinations(args)
+        results = evaluate([node], given)[0].tolist()
+        if len(args) != 2:
+            strides = np.cumprod([1, *(arg.high - arg.low + 1 for arg in args[:-1])]).tolist()
+            terms = list(zip(strides, args, strict=True))
+            offset = -sum(stride * arg.low for stride, arg in terms)
+            slots = np.dot(strides, [given[arg] for arg in args]) + offset
+            entries = dict(zip(slots.tolist(), results, strict=True))
+            return self._shuffled(self._sum(terms, offset), Packed({}, entries))
+        options = []
+        for overlap in False, True:
+            for a, b in args, args[::-1]:
+                keys = zip(given[a].tolist(), given[b].tolist(), strict=True)
+                options.append(
+                    (pack_rows(dict(zip(keys, results, strict=True)), overlap=overlap), a, b)
+                )
+        packed, a, b = min(options, key=lambda option: option[0].shuffles)
+        return self._shuffled(self._sum([(1, _row_start(a, packed)), (1, b)]), packed)
+
+    def _shuffled(self, index: str, packed: Packed) -> str:
+        """A shuffle gives 0 below its entries and wraps above, so each part corrects the last."""
+        if packed.shuffles * SHUFFLE_ENTRIES > _MOST_ENTRIES:
+            raise TooWide
+        parts, earlier = [], [0] * SHUFFLE_ENTRIES
+        for first in range(0, packed.shuffles * SHUFFLE_ENTRIES, SHUFFLE_ENTRIES):
+            row = [packed.entries.get(first + n, 0) for n in range(SHUFFLE_ENTRIES)]
+            change = tuple(now ^ before for now, before in zip(row, earlier, strict=True))
+            name = self._tables.setdefault(change, f"table_{len(self._tables)}")
+            parts.append(f"shuffle({name}, {index}{f' - all({first})' if first else ''})")
+            earlier = row
+        return self.define(" ^ ".join(parts))
+
+
+def _row_start(row: Node, packed: Packed) -> Node:
+    """As one table, if the row number itself comes from a table."""
+    starts = np.array([packed.starts.get(value, 0) for value in range(row.low, row.high + 1)])
+    if row.op is Op.LOOKUP:
+        return build.lookup(
+            Table("start", row.data.lows, starts[row.data.entries - row.low]), row.args
+        )
+    return build.lookup(Table("start", (row.low,), starts), [row])
