@@ -40,13 +40,13 @@ def tab(serving, visiting, experiment):
 @pytest.fixture
 def page(tab):
     """At the start, with the whole lattice of molecules in view."""
-    tab.mouse.move(300, 300)
     tab.mouse.move(0, 0)
     tab.select_option("#layer", "type")
     tab.keyboard.press("0")
     tab.click("#to-start")
     expect(tab.locator("#pace")).to_have_text("Exactly the start")
     expect(tab.locator("#key")).to_contain_text("water")
+    expect(tab.locator("#tooltip")).to_be_empty()
     tab.evaluate("new Promise(requestAnimationFrame)")
     return tab
 
@@ -73,7 +73,7 @@ def test_plays_reverses_to_step_0_and_finds_the_starting_state(page, experiment,
 
 
 def test_keys_step_and_go_to_the_past(page, experiment):
-    for key in "ArrowRight", "ArrowRight", "Shift+ArrowRight", "ArrowLeft":
+    for key in "ArrowLeft", "ArrowRight", "ArrowRight", "Shift+ArrowRight":
         page.keyboard.press(key)
     screen.wait_at(page, 101)
     assert shows(page, screen.after(experiment, 101))
@@ -140,6 +140,7 @@ def test_zooming_and_panning(page):
     page.keyboard.press("d")
     x, y = map(int, re.findall(r"\d+", middle))
     assert site_in_the_middle(after_leaving=middle) == f"x = {x + 1}, y = {y}"
+    page.keyboard.press("i")
 
 
 def test_bonds_and_orientations_appear_once_cells_are_large(page, experiment):
@@ -205,6 +206,7 @@ def test_the_echo_misses_the_start(page, experiment, tmp_path):
     expect(page.locator("figure")).to_have_count(1)
 
 
+@pytest.mark.slow
 def test_the_picture_is_the_one_that_the_api_draws(page, experiment, tmp_path):
     screen.go_to(page, 30)
     page.select_option("#layer", "heat")

@@ -16,6 +16,7 @@ def edit(path, old, new):
     path.write_text(text.replace(old, new))
 
 
+@pytest.mark.slow
 def test_a_line_is_drawn_with_its_past_above_it(serving, visiting, write_ring, tmp_path):
     experiment = write_ring(tmp_path)
     with serving(experiment) as server, visiting(server.address) as page:

@@ -60,6 +60,6 @@ export class Curves {
 
 function constancy(totals, echo) {
   const drift = Math.max(...totals) - Math.min(...totals);
-  const subject = echo ? "The untouched total" : "The total";
-  return `${subject} ${drift ? `varies by ${grouped(drift)} over` : "is equal in all"} ${totals.length} samples.`;
+  const subject = echo ? "Untouched total" : "Total";
+  return `${subject}: ${drift ? `varies by ${grouped(drift)} over` : "equal in all"} ${totals.length} samples.`;
 }

@@ -16,9 +16,11 @@ export class Echo {
   }
 
   show(frame, { scene, echo, reading, step }) {
+    const hadFocus = document.activeElement.matches("#begin-echo, #end-echo");
     this.#running = Boolean(echo);
     Object.assign(byId("begin-echo"), { hidden: this.#running, disabled: step === 0 });
     byId("end-echo").hidden = !echo;
+    if (hadFocus && "echo" in frame) byId(echo ? "end-echo" : "begin-echo").focus();
     byId("echo-chart").toggleAttribute("hidden", !echo);
     setText("begin-echo", `Change ${scene.echoSubject} and run back`);
     setText("echo-text", echo ? account(echo) : "Play until a pattern forms. Then run two copies back to step 0, one of them slightly changed.");
@@ -33,10 +35,10 @@ export class Echo {
 
 function account({ step, field, site, before, after }) {
   const change = `${field} at (${site.join(", ")}) went from ${before} to ${after}`;
-  return `At step ${grouped(step)}, ${change}. Values that differ between the copies:`;
+  return `At step ${grouped(step)}, ${change}. Values that differ:`;
 }
 
 function verdict({ values }, { fromStart, betweenCopies }) {
-  const untouched = fromStart === 0 ? "The untouched copy is exactly its start again. " : "";
+  const untouched = fromStart === 0 ? "The untouched copy is exactly its start again.\n" : "";
   return `${untouched}The changed copy misses step 0 in ${grouped(betweenCopies)} of ${grouped(values)} values.`;
 }

@@ -3,6 +3,7 @@
 import { byId, element } from "./dom.js";
 
 const NAMES = { " ": "Space", ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓" };
+const ONCE_A_PRESS = new Set(" recp");
 const SYNONYMS = { "=": "+", _: "-" };
 
 export function bindKeys({ link, transport, gestures, layers, echo }) {
@@ -42,7 +43,7 @@ export function bindKeys({ link, transport, gestures, layers, echo }) {
     if (shortcut || !actions.has(key) || byId("keys").open || event.target === byId("step")) return;
     if (tabbed && isOwnKey(event.target, key)) return;
     event.preventDefault();
-    actions.get(key)(event);
+    if (!(event.repeat && ONCE_A_PRESS.has(key))) actions.get(key)(event);
   });
 }
 

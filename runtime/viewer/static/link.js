@@ -11,8 +11,11 @@ export class Link {
     this.#connect();
   }
 
+  /** False if there is no connection to send it on. */
   command(name, details = {}) {
-    if (this.#send({ do: name, ...details })) this.#commands += 1;
+    const sent = this.#send({ do: name, ...details });
+    if (sent) this.#commands += 1;
+    return sent;
   }
 
   #send(message) {

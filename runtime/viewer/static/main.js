@@ -44,6 +44,6 @@ function look() {
   const { site } = stage;
   placeTooltip(site && stage.pointer);
   const wanted = { ...layers.choice, marks: stage.wantsMarks, ...site };
-  if (JSON.stringify(wanted) !== lastLook) link.command("look", wanted);
-  lastLook = JSON.stringify(wanted);
+  const text = JSON.stringify(wanted);
+  if (text !== lastLook && link.command("look", wanted)) lastLook = text;
 }
