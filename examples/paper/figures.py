@@ -45,7 +45,7 @@ def tetramers(out: Path) -> None:
         run = out / f"tetramers_{heat}"
         last = int(results.rows(run)["step"][-1])
         snapshots([picture], rule, run, [last], key=picture is pictures[-1])
-        picture.set_title(f"{heat} temperature, step {last:,}")
+        picture.set_title(f"{heat}, step {last:,}")
         energies(upper, run)
         upper.set_title(f"{heat} temperature")
         neighbours(lower, run, "hydrophobic")

@@ -51,12 +51,18 @@ def relaxation(out: Path) -> str:
 
 
 def exponents(out: Path) -> str:
-    lines = []
-    for (mixture, steps, radii), paper in zip(results.growth(out), PAPER_EXPONENTS, strict=True):
-        slope, error = rl.analysis.growth_exponent(steps, radii, window=results.FIT_WINDOW)
-        scatter = error * np.sqrt(len(radii))
-        lines.append([mixture, paper, f"{slope:.3f} ± {error:.3f}", f"{scatter:.3f}"])
-    return markdown(["Water, oil, amphiphile", "Paper", "Ours", "Scatter of one seed"], lines)
+    def fitted(steps, lengths) -> str:
+        slope, error = rl.analysis.growth_exponent(steps, lengths, window=results.FIT_WINDOW)
+        return f"{slope:.3f} ± {error:.3f}"
+
+    mixtures = zip(
+        PAPER_EXPONENTS, results.growth(out), results.growth(out, "domain_size_oil"), strict=True
+    )
+    lines = [
+        [mixture, paper, fitted(steps, radii), fitted(steps, sizes)]
+        for paper, (mixture, steps, radii), (_, _, sizes) in mixtures
+    ]
+    return markdown(["Water, oil, amphiphile", "⟨R⟩, paper", "⟨R⟩", "Domain size, oil"], lines)
 
 
 def peaks(out: Path) -> str:
@@ -67,10 +73,12 @@ def peaks(out: Path) -> str:
         slope, _ = rl.analysis.growth_exponent(
             rows["step"], rows["cluster_radius"], window=results.FIT_WINDOW
         )
-        shown = [factors[step] for step in (2_000, 20_000, 200_000)]
-        highest = [f"{s.max():.2f} at {k[s.argmax()]:.2f}" for k, s in shown]
+        shown = [factors[step] for step in (20_000, 200_000)]
+        highest = [f"{s.max():.2f} at k = {k[s.argmax()]:.2f}" for k, s in shown]
         lines.append([f"{rows['energy'][0] / results.sites(run):.2f}", *highest, f"{slope:.2f}"])
-    return markdown(["Energy", "Peak at step 2,000", "20,000", "200,000", "1/z"], lines)
+    return markdown(
+        ["Energy", "Highest S, step 20,000", "Highest S, step 200,000", "1/z of ⟨R⟩"], lines
+    )
 
 
 def large(out: Path) -> str:

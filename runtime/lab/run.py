@@ -49,7 +49,7 @@ FORMAT = 1
 
 _SECONDS_BETWEEN_CHECKPOINTS = 5.0
 _SHARE_FOR_CHECKPOINTS = 0.02
-_WORKING_BYTES_A_SITE = 200  # at the peak of writing a frame
+_WORKING_BYTES_A_SITE = 320  # at the peak of writing a frame full of polymers
 
 
 def run_plan(
