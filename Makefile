@@ -27,7 +27,8 @@ lint: install
 	$(BIN)/mypy -p revlattice
 
 bench: install
-	$(BIN)/python benchmarks/bench.py
+	$(BIN)/python benchmarks/rlma.py
+	$(BIN)/python benchmarks/classics.py
 
 paper: install
 	$(BIN)/python examples/paper/reproduce.py

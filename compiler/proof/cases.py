@@ -22,6 +22,7 @@ def simplify(
     place, with what the conditions imply.
     """
     carried = carried if carried is not None else []
+    carried[:] = substitute(carried, {}, flatten=True)
     current = build.all_of(substitute(conditions, {}, flatten=True))
     while current is not build.FALSE:
         parts = build.conjuncts(current)
@@ -36,8 +37,8 @@ def simplify(
         else:
             known = {_core(part): build.constant(int(part is _core(part))) for part in parts}
             rest = _under_each_other(parts, known)
-        carried[:] = substitute(carried, known, flatten=True)
-        if not single and set(rest) == set(parts):
+        before, carried[:] = carried[:], substitute(carried, known, flatten=True)
+        if not single and set(rest) == set(parts) and carried == before:
             return list(parts)
         current = build.all_of(rest)
     return None

@@ -6,6 +6,7 @@ coefficient, which depends on the state alone, is then shown to vanish by enumer
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 from revlattice.compiler.ir import build
@@ -39,14 +40,26 @@ def _cases(conditions: Sequence[Node], change: Node) -> Iterator[tuple[list[Node
         yield simpler, carried[0]
 
 
+def _is_arithmetic(node: Node) -> bool:
+    """sympy looks inside these. Any other node is a symbol to it."""
+    polynomial = node.op in (Op.PRODUCT, Op.WHERE) and _has_parameter(node)
+    return polynomial or node.op in (Op.CONSTANT, Op.SUM)
+
+
+def _outermost(root: Node, opaque: Sequence[Node]) -> list[Node]:
+    reached = [root, *(arg for node in walk([root], stop=opaque) for arg in node.args)]
+    return [node for node in reached if not _is_arithmetic(node)]
+
+
 def _coefficients(change: Node) -> list[Node] | None:
     """The change's coefficient for each product of parameters, unless it isn't a polynomial."""
     import sympy  # slow to import, and a cached rule doesn't need it
 
     atoms: dict[Any, Node] = {}
     meaning: dict[Node, Any] = {}
-    for node in walk([change]):
-        args = [meaning[arg] for arg in node.args]
+    opaque = [node for node in walk([change]) if not _is_arithmetic(node)]
+    for node in dict.fromkeys([*_outermost(change, opaque), *walk([change], stop=opaque)]):
+        args = [meaning[arg] for arg in node.args] if _is_arithmetic(node) else []
         if node.op is Op.CONSTANT:
             meaning[node] = sympy.Integer(node.data)
         elif node.op is Op.SUM:
@@ -81,17 +94,24 @@ def _coefficients(change: Node) -> list[Node] | None:
     return [as_node(coefficient) for coefficient in coefficients]
 
 
+@lru_cache(maxsize=256)  # variants of a rule share most of their sub-steps
+def _polynomial_cases(
+    assumed: tuple[Node, ...], expression: Node
+) -> list[tuple[list[Node], Node, list[Node] | None]]:
+    cases = list(itertools.islice(_cases(assumed, expression), _MOST_CASES + 1))
+    if len(cases) > _MOST_CASES:
+        raise Undecided("it has too many cases")
+    return [(conditions, rest, _coefficients(rest)) for conditions, rest in cases]
+
+
 def _where_nonzero(
     ledger: Ledger, obligation: Obligation, assumed: Sequence[Node], expression: Node
 ) -> Witness | None:
-    for number, (conditions, rest) in enumerate(_cases(assumed, expression)):
-        if number > _MOST_CASES:
-            raise Undecided("it has too many cases")
-        if (coefficients := _coefficients(rest)) is not None:
+    for conditions, rest, coefficients in _polynomial_cases(tuple(assumed), expression):
+        if coefficients is not None:
             on_state = [condition for condition in conditions if not _has_parameter(condition)]
-            search = ledger.solver.unless_listable(
-                [*on_state, build.any_of(map(build.truth, coefficients))]
-            )
+            nonzero = build.any_of(map(build.truth, coefficients))
+            search = ledger.solver.unless_listable([*on_state, nonzero])
             obligation.note("sympy", search.enumerated)
             if search.witness is None:
                 continue

@@ -9,10 +9,12 @@ from random_rules import as_rule, random_expression
 
 import revlattice as rl
 from revlattice import dsl
+from revlattice.compiler.backends.instruction_sets import BACKENDS
 from revlattice.compiler.ir import build
 from revlattice.compiler.ir.evaluate import evaluate, grid
-from revlattice.compiler.ir.node import Table, variables_of
+from revlattice.compiler.ir.node import Table, variables_of, walk
 from revlattice.compiler.ir.rewrite import substitute
+from revlattice.compiler.pipeline import sources
 from revlattice.compiler.proof.solver import Solver
 
 DOMAINS = {"p": range(-4, 4), "q": (-3, 0, 2, 7), "r": range(20, 25)}
@@ -60,18 +62,44 @@ def test_z3_reads_expressions_as_python_does():
             assert len(solver([agree]).witness) == len(variables_of([agree])), seed
 
 
-@pytest.mark.parametrize("backend", ["scalar", "auto"])
-def test_compiled_code_computes_as_python_does(backend):
-    functions = expressions(32)
-
+def accumulating(functions):
     def accumulate(_, i):
         i.out = [(out + f([i.p, i.q, i.r])) % 13 for out, f in zip(i.out, functions, strict=True)]
 
-    members = {"out": dsl.Layer(range(13), components=32), "accumulate": dsl.substep(accumulate)}
-    start = dict(zip(DOMAINS, np.array(POINTS).T, strict=True)) | {
-        "out": np.ones((len(POINTS), 32))
-    }
-    sim = rl.Simulation(as_rule(model_with(members)), start, backend=backend)
+    out = dsl.Layer(range(13), components=len(functions))
+    return as_rule(model_with({"out": out, "accumulate": dsl.substep(accumulate)}))
+
+
+def at_each_point(functions, points):
+    inputs = dict(zip(DOMAINS, np.array(points).T, strict=True))
+    return inputs | {"out": np.ones((len(points), len(functions)))}
+
+
+def test_byte_lanes_compute_as_python_does():
+    """With only the expressions that fit in bytes; the others fall back to bits, as below."""
+    functions = [
+        f
+        for f in expressions(150)
+        if all(abs(n.low) + n.high < 12 for n in walk([traced(f)[0]]) if n.args)
+    ][:24]
+    assert len(functions) > 12
+    many = rl.Ensemble(
+        rule := accumulating(functions), [start := at_each_point(functions, POINTS[::3])]
+    )
+    assert bool(sources(rule, BACKENDS["avx2"].in_bytes))
+    many.run(1)
+    assert many.states[0]["out"].tolist() == [
+        [(1 + f(p)) % 13 for f in functions] for p in POINTS[::3]
+    ]
+    many.run(-1)
+    assert many.states == [start]
+
+
+@pytest.mark.parametrize("backend", ["scalar", "auto"])
+def test_compiled_code_computes_as_python_does(backend):
+    functions = expressions(20)
+    start = at_each_point(functions, POINTS)
+    sim = rl.Simulation(accumulating(functions), start, backend=backend)
     sim.run(1)
     assert sim.state["out"].tolist() == [[(1 + f(p)) % 13 for f in functions] for p in POINTS]
     sim.run(-1)

@@ -3,9 +3,24 @@ import paper_rlma
 import pytest
 
 import revlattice as rl
-from revlattice.compiler.backends.instruction_sets import available_backends
+from revlattice.compiler.backends.instruction_sets import BACKENDS, available_backends
+from revlattice.runtime import layout
 
-pytestmark = pytest.mark.parametrize("backend", available_backends())
+
+@pytest.fixture(
+    params=[
+        (name, bits)
+        for name in available_backends()
+        for bits in (1, 8)
+        if bits == 1 or BACKENDS[name].shuffles
+    ],
+    ids=lambda p: f"{p[0]}-{p[1]}",
+)
+def backend(request, monkeypatch):
+    """Each instruction set, in bit lanes and in byte lanes whatever the size."""
+    name, lane_bits = request.param
+    monkeypatch.setattr(layout, "_MOST_BYTE_VECTORS", 100 if lane_bits == 8 else 0)
+    return name
 
 
 def random_parameters(seed):

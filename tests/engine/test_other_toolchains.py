@@ -1,0 +1,129 @@
+"""The generated C under sanitizers, with clang, and on ARM. CI installs the tools."""
+
+import json
+import os
+import shutil
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import revlattice as rl
+from revlattice.compiler.backends.instruction_sets import BACKENDS, available_backends
+from revlattice.compiler.backends.storage import Storage
+from revlattice.compiler.ir.torus import plane
+from revlattice.compiler.pipeline import compiler_flags, sources
+from revlattice.runtime import layout
+
+pytestmark = pytest.mark.slow
+
+FASTEST = BACKENDS[available_backends()[0]]
+SANITIZED = ["-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+SIZES = {
+    0: [(4, 4), (36, 108)],
+    1: [(4, 4), (100, 100), (268, 404)],
+    8: [(4, 4), (24, 24), (20, 28)],
+}
+
+
+def need(*tools):
+    if missing := [tool for tool in tools if not shutil.which(tool)]:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{missing[0]} is not installed")
+
+
+def compile_standalone(folder, rule, backend, command):
+    for name, text in sources(rule, backend).items():
+        (folder / name).write_text(text)
+    shutil.copy(Path(__file__).with_name("standalone.c"), folder)
+    files = [file.name for file in folder.glob("*.c")]
+    compiler, *flags = command
+    line = [
+        compiler,
+        "-std=gnu11",
+        "-pthread",
+        "-Wall",
+        "-Werror",
+        *compiler_flags(backend),
+        *flags,
+        *files,
+    ]
+    subprocess.run([*line, "-o", "standalone"], cwd=folder, check=True)
+
+
+def run_standalone(folder, launcher, rule, backend, state, steps):
+    about = json.loads((folder / "description.json").read_text())
+    cells = layout.count_cells((1, *state["type"].shape), rule.period)
+    plan, storage = (
+        layout.plan_layout(cells, backend, about, 2),
+        Storage(rule.layers, backend.lane_bits),
+    )
+    links, fields = plan.links, rule.site_fields()
+    header = [0, links.rows, links.cells, links.skew, steps, plan.depth, plan.threads, len(fields)]
+    arrays, decoders = (
+        [np.array(header), np.zeros(plan.state_bytes + 256, np.uint8), *links.arrays.values()],
+        [],
+    )
+    for field in fields:
+        values, planes = np.array(rule.layers[field.layer].values), storage.planes(field)
+        words = storage.code(field.layer).word(values)
+        encoder, decoder = np.zeros((2, 1 << 16), np.int32)
+        encoder[values], decoder[words] = words, values
+        arrays += [np.array([planes[0], len(planes)]), encoder, plane(rule, state, field)]
+        decoders.append(decoder)
+    given = b"".join(np.int64(a.nbytes).tobytes() + a.tobytes() for a in arrays + decoders)
+    environment = os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}
+    done = subprocess.run(
+        [*launcher, folder / "standalone"], input=given, capture_output=True, env=environment
+    )
+    assert done.returncode == 0, done.stderr.decode()
+    return np.frombuffer(done.stdout, np.int8).reshape(len(fields), *state["type"].shape)
+
+
+def check(folder, monkeypatch, rule, backend, command, launcher=()):
+    monkeypatch.setattr(layout, "_GATES_WORTH_A_THREAD", 1)
+    compile_standalone(folder, rule, backend, command)
+    for size in SIZES[backend.lane_bits]:
+        start = rl.mixture(
+            rule, size, seed=1, water=0.3, oil=0.1, amphiphile=0.25, heat=(0, 4), preferred="random"
+        )
+        sim = rl.Simulation(rule, start, backend="scalar")
+        sim.run(8)
+        expected = [plane(rule, sim.state, field) for field in rule.site_fields()]
+        assert np.array_equal(run_standalone(folder, launcher, rule, backend, start, 8), expected)
+
+
+def layouts(backend):
+    return [backend, backend.in_bytes] if backend.shuffles else [backend]
+
+
+def title(backend):
+    return f"{backend.name}-{backend.lane_bits}"
+
+
+@pytest.mark.parametrize("backend", [*layouts(FASTEST), BACKENDS["scalar"]], ids=title)
+def test_address_and_undefined_behaviour_sanitizers(tmp_path, monkeypatch, rlma, backend):
+    check(tmp_path, monkeypatch, rlma, backend, ["cc", *SANITIZED])
+
+
+@pytest.mark.parametrize("backend", [*layouts(FASTEST), BACKENDS["scalar"]], ids=title)
+def test_clang(tmp_path, monkeypatch, rlma, backend):
+    need("clang")
+    monkeypatch.setenv("CC", "clang")
+    check(tmp_path, monkeypatch, rlma, backend, ["clang"])
+
+
+@pytest.mark.parametrize("backend", layouts(BACKENDS["neon"]), ids=title)
+def test_arm(tmp_path, monkeypatch, rlma, backend):
+    need("aarch64-linux-gnu-gcc", "qemu-aarch64")
+    check(
+        tmp_path, monkeypatch, rlma, backend, ["aarch64-linux-gnu-gcc", "-static"], ["qemu-aarch64"]
+    )
+
+
+@pytest.mark.skipif(not BACKENDS["sse2"].available, reason="needs an x86 compiler")
+@pytest.mark.parametrize("backend", layouts(BACKENDS["avx512"]), ids=title)
+def test_avx512_compiles_and_its_layout_is_right_on_any_x86(tmp_path, monkeypatch, rlma, backend):
+    compile_standalone(tmp_path, rlma, backend, ["cc"])
+    check(tmp_path, monkeypatch, rlma, replace(backend, flags=()), ["cc"])
