@@ -89,7 +89,10 @@ def against_itself(rule: rl.Rule) -> None:
 
 
 def time_to_first_step() -> None:
-    script = "import revlattice as rl; r = rl.load('rlma'); rl.Simulation(r, rl.mixture(r, (256, 256), seed=1)).run(1)"
+    script = (
+        "import revlattice as rl; rule = rl.load('rlma');"
+        "rl.Simulation(rule, rl.mixture(rule, (256, 256), seed=1)).run(1)"
+    )
     with tempfile.TemporaryDirectory() as cache:
         run = partial(subprocess.run, check=True, env=os.environ | {"REVLATTICE_CACHE": cache})
         for title in "empty cache", "warm cache":

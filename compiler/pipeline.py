@@ -156,7 +156,7 @@ def compiler_flags(backend: Backend) -> tuple[str, ...]:
         return ("-O2",)
     # Straight-line gates gain nothing from -O2, and these passes undo their careful order.
     gcc = "-O1", "-fno-tree-reassoc", "-fno-tree-ter"
-    tuning = ("-O2",) if "clang" in c_compiler()[1] else gcc
+    tuning = ("-O2",) if backend.lane_bits == 8 or "clang" in c_compiler()[1] else gcc
     size = f"-DVECTOR_BYTES={backend.vector_bytes}"
     return *tuning, "-fwrapv", "-Wno-psabi", size, *backend.flags
 

@@ -36,10 +36,13 @@ def main() -> int:
     separated = sim.state
     energies |= travel(sim, -STEPS, "backwards")
 
-    figure = Figure(figsize=(15, 4.8), layout="constrained")
+    figure = Figure(figsize=(13, 3.8), layout="constrained")
     panels = {"step 0": start, f"step {STEPS:,}": separated, "and back to step 0": sim.state}
     for axes, (title, state) in zip(figure.subplots(1, 3), panels.items(), strict=True):
         rl.draw(rule, state, ax=axes, title=title)
+    for axes in figure.axes[:-1]:
+        if legend := axes.get_legend():
+            legend.remove()
     PICTURE.parent.mkdir(exist_ok=True)
     figure.savefig(PICTURE, dpi=110)
 

@@ -174,7 +174,7 @@ class RLMA(Model):
 
     @substep(changes=["heat"])
     def heat_collision(self, i: Site) -> None:
-        """Eq. (22)"""
+        """Eq. (22). A threefold collision comes out the same whichever way it turns."""
         heat = i.heat
 
         def equal_and_alone(first: int, *others: int) -> Value:

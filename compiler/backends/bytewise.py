@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from revlattice.compiler.backends.names import origin_comment
 from revlattice.compiler.backends.packing import SHUFFLE_ENTRIES, Packed, pack_rows
 from revlattice.compiler.backends.program import Kernel, Program
 from revlattice.compiler.backends.storage import Storage
@@ -69,7 +70,7 @@ class _Statements:
         self._masks: dict[Node, str] = {}
 
     def apply(self, move: Move) -> None:
-        self.lines += [f"/* {place.brief} */" for place in list(move.written_at.values())[:1]]
+        self.lines.append(origin_comment(move))
         self._numbers, self._masks = {}, {}
         roots = nest_conjunctions(merge_equivalent_entries(list(move.updates.values())))
         for node in walk(roots):

@@ -10,19 +10,15 @@ from typing import Any
 import jinja2
 
 from revlattice.compiler.backends.bytewise import BytewiseWriter, TooWide
+from revlattice.compiler.backends.names import c_name, in_comment
 from revlattice.compiler.backends.program import Kernel, Pass, Program
-from revlattice.compiler.backends.scalar import ScalarWriter, c_name
+from revlattice.compiler.backends.scalar import ScalarWriter
 from revlattice.compiler.backends.sliced import SlicedWriter
 from revlattice.compiler.backends.storage import Storage
 from revlattice.compiler.gates.minimise import Minimiser
 from revlattice.compiler.ir.lattice import Offset
 
 Writer = ScalarWriter | SlicedWriter | BytewiseWriter
-
-
-def _comment(text: object) -> str:
-    """Users' names and file names stay inside the comments that they are put in."""
-    return "".join(c if c.isascii() and (c.isalnum() or c in " _.:,-") else "_" for c in str(text))
 
 
 def _templates() -> jinja2.Environment:
@@ -33,7 +29,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters["comment"] = _comment
+    environment.filters["comment"] = in_comment
     environment.filters["braces"] = lambda items: "{" + (", ".join(map(str, items)) or "0") + "}"
     return environment
 

@@ -1,17 +1,15 @@
 """The scalar back end: a kernel as integer arithmetic and lookup tables, one site at a time."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+from revlattice.compiler.backends.names import c_name, origin_comment
 from revlattice.compiler.backends.program import Kernel
 from revlattice.compiler.backends.storage import Storage
+from revlattice.compiler.ir.build import conjuncts
 from revlattice.compiler.ir.lattice import Offset
 from revlattice.compiler.ir.node import Field, Node, Op, Table, walk
-
-
-def c_name(text: str) -> str:
-    return re.sub(r"[^A-Za-z0-9]", "_", text)
+from revlattice.compiler.ir.steps import Move
 
 
 def _sum(node: Node, args: Sequence[str]) -> str:
@@ -36,6 +34,19 @@ _MEANING: dict[Op, Callable[[Node, Sequence[str]], str]] = {
     Op.ALL: lambda _, args: " & ".join(args),
     Op.WHERE: lambda _, args: "choose({}, {}, {})".format(*args),
 }
+
+
+def _needed_for_any_change(move: Move) -> list[Node]:
+    """Conditions without which the move changes nothing, cheapest first."""
+    guards = []
+    for field, new in move.updates.items():
+        while new.op is Op.WHERE:
+            guards.append(set(conjuncts(new.args[0])))
+            new = new.args[2]
+        if new.op is not Op.VARIABLE or new.field != field:
+            return []
+    common = set.intersection(*guards) if guards else set()
+    return sorted(common, key=lambda test: (len(test.variables), test.rank))
 
 
 class ScalarWriter:
@@ -64,24 +75,37 @@ class ScalarWriter:
             return f"{sites[field.offset]}[{self._storage.planes(field)[0]}]"
 
         lines: list[str] = []
-        for move in kernel.moves:
-            lines += [f"/* {p.brief} */" for p in list(move.written_at.values())[:1]]
+        for move in (move for move in kernel.moves if move.updates):
+            lines.append(f"do {{ {origin_comment(move)}")
             names: dict[Node, str] = {}
-            for node in walk(move.updates.values()):
-                args = [names[arg] for arg in node.args]
-                if node.op is Op.CONSTANT:
-                    names[node] = f"({node.data})" if node.data < 0 else str(node.data)
-                    continue
-                if node.op is Op.VARIABLE:
-                    prefix, value = f"v_{c_name(node.field.layer)}_", cell(node.field)
-                elif node.op is Op.LOOKUP:
-                    prefix, value = "t", self._lookup(node, args)
-                else:
-                    prefix, value = "t", _MEANING[node.op](node, args)
-                names[node] = f"{prefix}{len(lines)}"
-                lines.append(f"const int64_t {names[node]} = {value};")
-            lines += [f"{cell(field)} = {names[new]};" for field, new in move.updates.items()]
+            for test in _needed_for_any_change(move):
+                self._define([test], names, lines, cell)
+                lines.append(f"  if (!{names[test]}) break;")
+            self._define(move.updates.values(), names, lines, cell)
+            lines += [f"  {cell(field)} = {names[new]};" for field, new in move.updates.items()]
+            lines.append("} while (0);")
         return lines
+
+    def _define(
+        self,
+        roots: Iterable[Node],
+        names: dict[Node, str],
+        lines: list[str],
+        cell: Callable[[Field], str],
+    ) -> None:
+        for node in walk(roots, stop=names):
+            args = [names[arg] for arg in node.args]
+            if node.op is Op.CONSTANT:
+                names[node] = f"({node.data})" if node.data < 0 else str(node.data)
+                continue
+            if node.op is Op.VARIABLE:
+                prefix, value = f"v_{c_name(node.field.layer)}_", cell(node.field)
+            elif node.op is Op.LOOKUP:
+                prefix, value = "t", self._lookup(node, args)
+            else:
+                prefix, value = "t", _MEANING[node.op](node, args)
+            names[node] = f"{prefix}{len(lines)}"
+            lines.append(f"  const int64_t {names[node]} = {value};")
 
     def _lookup(self, node: Node, args: Sequence[str]) -> str:
         table: Table = node.data

@@ -22,7 +22,7 @@ def _layer(name: str) -> Layer:
 
 
 class Site:
-    """A lattice site. Its layers are attributes, to read and to assign: `i.type`, `i.heat[l]`."""
+    """A lattice site. Its layers are attributes, to read and to assign: `i.cell`, `i.gas[l]`."""
 
     def neighbour(self, direction: int) -> "Site":
         """The next site in a direction of the lattice. Directions wrap around."""
@@ -104,7 +104,7 @@ class Components:
     """The components of one layer at one site. Indices wrap around, as directions do.
 
     Like any value that a rule has read, it keeps the values it had then, so that
-    `i.tke, j.tke = j.tke, i.tke` swaps. Only assigning through it changes it.
+    `i.gas, j.gas = j.gas, i.gas` swaps. Only assigning through it changes it.
     """
 
     def __init__(self, site: Site, layer: Layer) -> None:

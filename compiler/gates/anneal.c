@@ -200,7 +200,7 @@ static void move(search *s, uint32_t uphill_in_1024) {
 /* `gates` (three numbers each) and `outputs` are rewritten. Returns the new number of gates. */
 int anneal(int inputs, int words, const uint64_t *input_rows, int gate_count, int16_t *gates,
            int output_count, int16_t *outputs, const uint64_t *output_matters, int64_t moves,
-           int heat) {
+           int boldness) {
   search *s = calloc(1, sizeof *s);
   if (!s || words > MOST_WORDS || output_count > MOST_OUTPUTS || inputs + gate_count + 8 > MOST_NODES)
     return free(s), gate_count;
@@ -212,7 +212,7 @@ int anneal(int inputs, int words, const uint64_t *input_rows, int gate_count, in
   memcpy(s->best.outputs, outputs, output_count * sizeof(int16_t));
   s->now = s->best;
   simulate(s);
-  for (int64_t left = moves; left > 0 && s->now.nodes > s->first_gate; left--) move(s, heat * left / moves);
+  for (int64_t left = moves; left > 0 && s->now.nodes > s->first_gate; left--) move(s, boldness * left / moves);
   gate_count = s->best.nodes - s->first_gate;
   memcpy(gates, s->best.gates + s->first_gate, gate_count * sizeof(gate));
   memcpy(outputs, s->best.outputs, output_count * sizeof(int16_t));

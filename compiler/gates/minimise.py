@@ -17,11 +17,11 @@ from revlattice.compiler.toolchain import Extension, build_extension
 
 MOST_ROWS = 1024
 _MOVES_PER_GATE = 1500
-_HEAT = 700  # in 1024ths: how often a larger circuit is accepted at first
+_BOLDNESS = 700  # in 1024ths: how often a larger circuit is accepted at first
 _DECLARATION = """
 int anneal(int inputs, int words, const uint64_t *input_rows, int gate_count, int16_t *gates,
            int output_count, int16_t *outputs, const uint64_t *output_matters, int64_t moves,
-           int heat);
+           int boldness);
 """
 
 
@@ -71,7 +71,7 @@ def _anneal(annealer: Extension, table: TruthTable, start: Netlist, effort: int)
         pointer("int16_t[]", outputs),
         pointer("uint64_t[]", _packed(table.matters, words)),
         effort * min(len(gates), 64),
-        _HEAT,
+        _BOLDNESS,
     )
     kept = tuple(Gate(*gate) for gate in gates[:count].tolist())
     return Netlist(start.inputs, kept, tuple(outputs.tolist()))

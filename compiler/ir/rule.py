@@ -62,7 +62,7 @@ class Rule:
         ]
 
     def label(self, field: Field) -> str:
-        """A field's name at its own site, such as `heat[2]`."""
+        """A field's name at its own site, such as `gas[2]`."""
         indexed = self.layers[field.layer].components
         return f"{field.layer}[{field.component}]" if indexed else field.layer
 
