@@ -26,7 +26,7 @@ from revlattice.runtime.states import as_arrays, checked_state
 T = TypeVar("T")
 
 FURTHEST_STEP = 2**62
-_SECONDS_A_CALL = 0.05  # Ctrl-C is only heard between calls into C
+_SECONDS_A_CALL = 0.2  # Ctrl-C is only heard between calls into C
 
 
 def whole_number(name: str, value: object, low: int = -FURTHEST_STEP) -> int:

@@ -15,7 +15,8 @@ from revlattice.runtime.tiling import choose_tiling
 
 _MOST_BYTE_VECTORS = 2  # beyond this, one bit-sliced vector is quicker
 _WAVES_FROM_BYTES = 16 << 20
-_WAVE_BYTES = 4 << 20
+_WAVE_BYTES = 8 << 20
+_WAVE_ROWS = 64  # thin rows make a deep wave, which goes to main memory less than once a step
 _ROWS_A_THREAD = 32
 _GATES_WORTH_A_THREAD = 400_000
 
@@ -57,7 +58,9 @@ def plan_layout(cells: Offset, backend: Backend, about: Mapping[str, Any], threa
     site_bytes = about["planes"] * (backend.vector_bytes or about["scalar_bytes"])
     cell_bytes, vectors = math.prod(period) * site_bytes, math.prod(cells) / backend.lanes
     threads = max(1, min(threads, int(vectors * work / _GATES_WORTH_A_THREAD)))
-    in_waves = threads > 1 or vectors * cell_bytes > _WAVES_FROM_BYTES
+    beyond_cache = vectors * cell_bytes > _WAVES_FROM_BYTES
+    in_waves = threads > 1 or beyond_cache
+    thin_rows = int(vectors * cell_bytes * _WAVE_ROWS / _WAVE_BYTES) if beyond_cache else 0
     crossings = np.array(about["traffic"]) @ np.abs(about["offsets"]) / period / work
     links = _links(
         cells,
@@ -66,7 +69,7 @@ def plan_layout(cells: Offset, backend: Backend, about: Mapping[str, Any], threa
         (*crossings.tolist(), 0.0),
         site_bytes,
         backend,
-        _ROWS_A_THREAD * threads if in_waves else 1,
+        max(_ROWS_A_THREAD * threads, thin_rows) if in_waves else 1,
     )
     thinnest_band = 3 * (links.skew + 1) if links.skew else 1
     row_bytes = links.cells * cell_bytes

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import accumulate
 from typing import Any
@@ -54,6 +54,27 @@ class _Renderer:
                 site["traffic"] += len(planes)
         return site
 
+    def _with_prefetches(
+        self, body: list[str], kernel: Kernel, sites: Mapping[Offset, str]
+    ) -> list[str]:
+        """Asks for the next block's planes, two to a cache line, spread over this block's work."""
+        if self._storage.lane_bits != 1:
+            return body
+        wanted = sorted(
+            {
+                (self._offsets.index(f.offset), n - n % 2)
+                for f in kernel.used
+                for n in self._storage.planes(f)
+            }
+        )
+        lines = list(body)
+        for number, (link, plane) in reversed(list(enumerate(wanted))):
+            lines.insert(
+                number * len(body) // len(wanted),
+                f"__builtin_prefetch(follow(here, &links[{link}]) + PLANES + {plane});",
+            )
+        return lines
+
     def _kernel(self, name: str, one: Pass, kernel: Kernel) -> dict[str, Any]:
         offsets = sorted({field.offset for field in kernel.used})
         sites = {o: "at_" + "_".join(str(n).replace("-", "m") for n in o) for o in offsets}
@@ -61,7 +82,7 @@ class _Renderer:
             "name": name,
             "chosen": one.selector and self._writer.chosen(one.selector, kernel.choice or 0),
             "condition": one.selector and f"{one.selector.layer} is {kernel.choice}",
-            "body": self._writer.body(kernel, sites),
+            "body": self._with_prefetches(self._writer.body(kernel, sites), kernel, sites),
             "sites": [self._site(kernel, offset, name) for offset, name in sites.items()],
         }
 
