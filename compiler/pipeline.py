@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _REPORT = "report.json"
 _DESCRIPTION = "description.json"
 
-# Expressions are interned in one table, which two threads must not grow at once.
+# One rule at a time: threads that want the same one then share its proof.
 _compiling = RLock()
 _proofs: dict[str, "Proof"] = {}
 _KEPT_PROOFS = 8

@@ -3,8 +3,10 @@
 Conditions are the integers 0 and 1. Build nodes with `revlattice.compiler.ir.build`.
 """
 
+import os
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
+from threading import RLock
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 from zlib import crc32
@@ -103,6 +105,10 @@ class Node:
 
 
 _interned: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
+_interning = RLock()
+os.register_at_fork(
+    before=_interning.acquire, after_in_parent=_interning.release, after_in_child=_interning.release
+)
 
 
 def intern(op: Op, args: tuple[Node, ...], data: Any, low: int, high: int) -> Node:
@@ -117,7 +123,8 @@ def intern(op: Op, args: tuple[Node, ...], data: Any, low: int, high: int) -> No
     else:
         node.rank = hash((int(op), data or 0, *[arg.rank for arg in args]))
         node.variables = frozenset().union(*[arg.variables for arg in args])
-    return _interned.setdefault(key, node)
+    with _interning:
+        return _interned.setdefault(key, node)
 
 
 def walk(roots: Iterable[Node], stop: Iterable[Node] = ()) -> list[Node]:

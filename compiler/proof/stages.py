@@ -17,7 +17,6 @@ class Stage:
 
     forward: Move
     backward: Move
-    length: int  # how many of the block's moves it takes in
 
 
 class StageFinder:
@@ -28,7 +27,7 @@ class StageFinder:
         """None if the block is refuted or undecided; the ledger then says why."""
         whole = self._joined(block.moves)
         if block.stated_inverse:
-            return self._as_stated(whole, block.stated_inverse, len(block.moves))
+            return self._as_stated(whole, block.stated_inverse)
         found: list[Stage] = []
         start, whole_is_closed = 0, False
         for stop in range(1, len(block.moves) + 1):
@@ -38,7 +37,7 @@ class StageFinder:
                 if not (whole_is_closed := whole_is_closed or self._ledger.check_closed(whole)):
                     return None
             elif inverse := self._inverse(move):
-                found.append(Stage(move, inverse, stop - start))
+                found.append(Stage(move, inverse))
                 start = stop
             elif not self._ledger.check_one_to_one(self._joined(block.moves[:stop]), whole):
                 return None
@@ -58,7 +57,7 @@ class StageFinder:
         with self._ledger.working_on(ONE_TO_ONE) as obligation:
             obligation.note("has an inverse")
 
-    def _as_stated(self, whole: Move, stated: Move, length: int) -> list[Stage] | None:
+    def _as_stated(self, whole: Move, stated: Move) -> list[Stage] | None:
         inverse = self._claims.on_valid_values(stated)
         if not self._ledger.check_closed(whole):
             return None
@@ -66,7 +65,7 @@ class StageFinder:
             self._ledger.check_one_to_one(whole, whole)
             return None
         self._note_one_to_one()
-        return [Stage(whole, inverse, length)]
+        return [Stage(whole, inverse)]
 
     def _is_closed(self, move: Move) -> bool:
         with self._ledger.working_on(CLOSED) as obligation:

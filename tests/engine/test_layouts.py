@@ -6,7 +6,8 @@ import pytest
 from random_rules import as_rule
 
 import revlattice as rl
-from revlattice.compiler.backends.instruction_sets import BACKENDS, Backend
+from revlattice.compiler import pipeline
+from revlattice.compiler.backends.instruction_sets import BACKENDS, Backend, choose_backend
 from revlattice.compiler.ir.interpret import apply_step
 from revlattice.dsl import CUBIC, LINE, SQUARE, Groups, Layer, Model, Shift, substep, when
 from revlattice.runtime import layout
@@ -112,3 +113,19 @@ def test_any_lattice_period_and_reach(lattice, shapes, eager, monkeypatch):
                 expected = apply_step(rule, step, expected, time)
         for backend in "wide", "scalar":
             assert after(4, rule, start, backend=backend, threads=3) == expected, (shape, backend)
+
+
+@pytest.mark.parametrize("size", [(4096, 4096), (4124, 4084)])
+def test_a_large_lattice_takes_at_most_16_bytes_a_site(rlma, size):
+    built = pipeline.build(rlma, choose_backend("auto"))
+    cells = layout.count_cells((1, *size), rlma.period)
+    plan = layout.plan_layout(cells, built.backend, built.description, 2)
+    tables = sum(array.nbytes for array in plan.links.arrays.values())
+    assert plan.state_bytes + tables <= 16 * size[0] * size[1]
+
+
+def test_another_size_needs_no_new_proof(rlma, monkeypatch):
+    after(1, rlma, mixture(rlma, (64, 64)))
+    monkeypatch.setattr(pipeline, "_prove", None)
+    for size in (8, 8), (200, 120):
+        assert after(0, rlma, start := mixture(rlma, size)) == start
