@@ -1,9 +1,12 @@
 """Frame rates and response times of `revlattice view`, in headless Chromium with no GPU.
 
 A frame counts when the page has drawn a new step. The response is the time from pressing pause,
-while playing, to the page showing that the engine has stopped.
+while playing, to the page showing that the engine has stopped. Chromium is driven directly,
+since Playwright has a copy of every frame sent to itself.
 """
 
+import asyncio
+import json
 import os
 import re
 import shutil
@@ -14,22 +17,33 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from playwright.sync_api import Browser, Page, expect, sync_playwright
+import aiohttp
 
 SIDES = 256, 1024
 SECONDS, REPEATS = 1.5, 3
 MIXTURE = Path(__file__).parent.parent / "examples" / "mixture.toml"
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+CHROMIUM_FLAGS = [
+    *("--headless", "--no-first-run", "--remote-debugging-port=0", "--disable-gpu"),
+    *("--disable-background-networking", "--disable-component-update"),
+    *("--disable-quic", "--disable-sync"),
+    *["--no-sandbox"] * (os.geteuid() == 0),  # it won't start as root otherwise
+]
 
 # Each case is the keys that are pressed after those of the case before.
 CASES = {
     "molecules, 100 steps/s": ["ArrowDown"] * 2,
     "molecules, flat out": ["ArrowUp"] * 6,
     "zoomed in, with bonds": ["+"] * 7,
-    "heat": ["0", "Shift+N", "Shift+N"],
-    "echo, two copies": ["n", "n", "e"],
+    "heat": ["0", *"nnnnn"],
+    "echo, two copies": [*"nn", "e"],
 }
+
+PRESS = """async (keys) => {
+  while (!document.querySelector("figure")) await new Promise(requestAnimationFrame);
+  for (const key of keys) dispatchEvent(new KeyboardEvent("keydown", { key }));
+}"""
 
 PLAY_AND_PAUSE = """async (seconds) => {
   const byId = (id) => document.getElementById(id);
@@ -50,20 +64,47 @@ PLAY_AND_PAUSE = """async (seconds) => {
 
 
 @contextmanager
-def viewing(browser: Browser, side: int) -> Iterator[Page]:
-    with tempfile.TemporaryDirectory() as folder:
-        experiment = Path(folder, "mixture.toml")
-        experiment.write_text(MIXTURE.read_text().replace("[100, 100]", f"[{side}, {side}]"))
-        command = [Path(sys.executable).with_name("revlattice"), "view", experiment, "--no-browser"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-            try:
-                address = re.findall(r"http\S+", server.stdout.readline())[0]
-                with browser.new_page(viewport={"width": 1280, "height": 800}) as page:
-                    page.goto(address)
-                    expect(page.locator("#pace")).to_have_text("Exactly the start", timeout=60_000)
-                    yield page
-            finally:
-                server.terminate()
+def started(command: list[Any], address: str) -> Iterator[str]:
+    """Runs a server, and gives the first match of `address` in what it prints."""
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(command, **output) as process:
+        try:
+            printed = ""
+            while not (found := re.search(address, printed)):
+                printed += (line := process.stdout.readline())
+                if not line:
+                    sys.exit(f"{command[0]} did not start:\n{printed}")
+            yield found[0]
+        finally:
+            process.terminate()
+            process.communicate()
+
+
+async def ask(tab: aiohttp.ClientWebSocketResponse, method: str, **params: Any) -> Any:
+    await tab.send_json({"id": 1, "method": method, "params": params})
+    return (await tab.receive_json(timeout=120))["result"]
+
+
+async def call(tab: aiohttp.ClientWebSocketResponse, function: str, argument: object) -> Any:
+    script = f"({function})({json.dumps(argument)})"
+    reply = await ask(
+        tab, "Runtime.evaluate", expression=script, awaitPromise=True, returnByValue=True
+    )
+    return reply["result"].get("value")
+
+
+async def measure(debugger: str, page: str, side: int) -> None:
+    async with aiohttp.ClientSession() as session:
+        opened = await (await session.put(f"http://{debugger}/json/new")).json()
+        tab = await session.ws_connect(opened["webSocketDebuggerUrl"])
+        window = {"width": 1280, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+        await ask(tab, "Emulation.setDeviceMetricsOverride", **window)
+        await ask(tab, "Page.navigate", url=page)
+        for name, keys in CASES.items():
+            await call(tab, PRESS, keys)
+            runs = [await call(tab, PLAY_AND_PAUSE, SECONDS) for _ in range(REPEATS)]
+            medians = (f"{statistics.median(run):,.0f}" for run in zip(*runs, strict=True))
+            print(f"| {side}x{side} | {name} | {' | '.join(medians)} |", flush=True)
 
 
 def main() -> None:
@@ -74,16 +115,24 @@ def main() -> None:
     print(f"Load average {os.getloadavg()[0]:.1f}; medians of {REPEATS} runs of {SECONDS} s\n")
     print("| Lattice | View | Frames a second | Steps a second | Response, ms |")
     print("|---|---|---|---|---|")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
-        for side in SIDES:
-            with viewing(browser, side) as page:
-                for name, keys in CASES.items():
-                    for key in keys:
-                        page.keyboard.press(key)
-                    runs = [page.evaluate(PLAY_AND_PAUSE, SECONDS) for _ in range(REPEATS)]
-                    medians = (f"{statistics.median(run):,.0f}" for run in zip(*runs, strict=True))
-                    print(f"| {side}x{side} | {name} | {' | '.join(medians)} |", flush=True)
+    for side in SIDES:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            experiment = Path(folder, "mixture.toml")
+            experiment.write_text(MIXTURE.read_text().replace("[100, 100]", f"[{side}, {side}]"))
+            view = [
+                Path(sys.executable).with_name("revlattice"),
+                "view",
+                experiment,
+                "--no-browser",
+            ]
+            browser = [
+                chromium,
+                *CHROMIUM_FLAGS,
+                f"--user-data-dir={folder}/profile",
+                "about:blank",
+            ]
+            with started(view, r"http\S+") as page, started(browser, r"127.0.0.1:\d+") as debugger:
+                asyncio.run(measure(debugger, page, side))
 
 
 if __name__ == "__main__":

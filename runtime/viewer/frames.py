@@ -4,6 +4,7 @@ A header holds only the parts that have changed since the last one.
 """
 
 import json
+import time
 from dataclasses import asdict
 from typing import Any
 
@@ -40,7 +41,9 @@ class Frames:
         if self._is_new("site", reading, look.site, look.z):
             header["site"] = reading.site(*look.site, look.z) if reading and look.site else None
         if self._is_new("sheet", scene, echo, scene.step, look.layer, look.z, look.marks):
+            began = time.perf_counter()
             header["sheet"], arrays = _sheet(scene, look)
+            scene.seconds_a_sheet = time.perf_counter() - began
         text = json.dumps(header).encode()
         text += b" " * (len(text) % 2)  # arrays of 16-bit codes must be aligned
         return b"".join([len(text).to_bytes(4, "little"), text, *arrays])

@@ -17,7 +17,7 @@ from revlattice.runtime.viewer.watching import Watch
 
 T = TypeVar("T")
 
-_TICK = 1 / 75  # seconds; also the longest that a frame should wait for the engine
+_TICK = 1 / 75  # seconds; also how long the engine runs between two frames
 _BETWEEN_READINGS = 0.08
 _BETWEEN_POLLS = 0.2
 _ECHO_SECONDS = 5
@@ -93,12 +93,14 @@ class Live:
                 await news.wait()
                 before = time.perf_counter()
             now, scene = time.perf_counter(), self.scene
-            most = scene.steps_a_tick
+            most = scene.steps_a_turn
             steps, before = self.transport.take(now - before, most), now
             behind = abs(steps) == most
             if steps:
                 seconds = await self.in_engine(_timed, scene.run, steps)
-                scene.steps_a_tick = max(1, min(int(abs(steps) * _TICK / seconds), 4 * most))
+                # On a large lattice, a seek must not spend most of its time being drawn.
+                turn = _TICK if self.transport.playing else max(_TICK, scene.seconds_a_sheet)
+                scene.steps_a_turn = max(1, min(round(abs(steps) * turn / seconds), 4 * most))
                 self.announce()
             await asyncio.sleep(0 if behind else now + _TICK - time.perf_counter())
 

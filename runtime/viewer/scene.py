@@ -31,7 +31,7 @@ class Scene:
         self.size = shape_of(self.rule, self.first_state)[::-1]
         self.painter = Painter(self.rule)
         self.terms = History()
-        self.steps_a_tick = 1  # learnt as it runs
+        self.steps_a_turn, self.seconds_a_sheet = 1, 0.0  # learnt as it runs
         self.echo: Echo | None = None
         self._untouched = self._track(self.first_state, self.start)
 
