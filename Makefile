@@ -4,9 +4,10 @@ BIN := $(VENV)/bin
 
 # A strict editable install links each file, so it is redone whenever the list of files changes.
 SOURCES := $(sort $(shell find api compiler rules runtime -type f -not -path '*/__pycache__/*'))
-INSTALLED := $(VENV)/installed-$(firstword $(shell echo $(SOURCES) | cksum))
+FILES := $(firstword $(shell echo $(SOURCES) | cksum))
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict
 
-.PHONY: run verify test test-slow lint bench paper paper-large install clean
+.PHONY: run verify test test-slow lint bench paper paper-large install install-dev clean
 
 run: install
 	$(BIN)/python examples/there_and_back.py
@@ -15,13 +16,13 @@ verify: install
 	$(BIN)/revlattice verify $(RULES)
 	$(if $(RULES),,$(BIN)/revlattice verify hpp --set walls=false)
 
-test: install
-	$(BIN)/pytest -n auto
+test: install-dev
+	$(BIN)/pytest -n auto --dist worksteal
 
-test-slow: install
-	$(BIN)/pytest -n auto -m slow
+test-slow: install-dev
+	$(BIN)/pytest -n auto --dist worksteal -m slow
 
-lint: install
+lint: install-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p revlattice
@@ -29,6 +30,7 @@ lint: install
 bench: install
 	$(BIN)/python benchmarks/rlma.py
 	$(BIN)/python benchmarks/classics.py
+	$(BIN)/python benchmarks/recording.py
 
 paper: install
 	$(BIN)/python examples/paper/reproduce.py
@@ -36,16 +38,23 @@ paper: install
 paper-large: install
 	$(BIN)/python examples/paper/reproduce.py --large
 
-install: $(INSTALLED)
+install: $(VENV)/user-$(FILES)
+
+install-dev: $(VENV)/dev-$(FILES)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "revlattice needs Python 3.11 or later: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
-$(INSTALLED): pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[dev]' --config-settings editable_mode=strict
-	@rm -f $(VENV)/installed-*
+$(VENV)/user-$(FILES): pyproject.toml | $(BIN)/python
+	$(PIP) -e '.[view,sweep]'
+	@rm -f $(VENV)/user-* $(VENV)/dev-*
 	@touch $@
+
+$(VENV)/dev-$(FILES): pyproject.toml | $(BIN)/python
+	$(PIP) -e '.[dev]'
+	@rm -f $(VENV)/user-* $(VENV)/dev-*
+	@touch $@ $(VENV)/user-$(FILES)
 
 clean:
 	rm -rf $(VENV) build *.egg-info

@@ -28,12 +28,14 @@ class PermutationProof:
 
     def __init__(self, ledger: Ledger, step: Permutation) -> None:
         self.stages: list[list[Stage]] = []
+        self.is_reversible = False
         self._ledger, self._claims, self._step = ledger, ledger.claims, step
         self._wholes = [self._claims.on_valid_values(in_sequence(b.moves)) for b in step.blocks]
 
     def prove(self) -> None:
         self._prove_reversible()
-        if self._ledger.ok:
+        self.is_reversible = self._ledger.ok
+        if self.is_reversible:
             self._prove_conservation()
 
     def _prove_reversible(self) -> None:

@@ -43,9 +43,9 @@ def prove(rule: Rule, *, thorough: bool) -> Proof:
             else:
                 proofs[name] = PermutationProof(ledger, step)
                 proofs[name].prove()
-        # When something has failed, only that is worth a second look.
+        # When something has failed, Z3 need only look at what isn't reversible.
         failed = [name for name, ledger in ledgers.items() if not ledger.ok]
-        rechecked = [p for name, p in proofs.items() if thorough and (name in failed or not failed)]
+        rechecked = [p for p in proofs.values() if thorough and not (failed and p.is_reversible)]
         for proof in rechecked:
             proof.start_second_prover()
         if thorough and not failed:

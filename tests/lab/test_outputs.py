@@ -1,3 +1,4 @@
+import gc
 import math
 import tracemalloc
 from base64 import b64decode
@@ -219,6 +220,7 @@ def test_memory_does_not_grow_with_the_run(ring_keys, no_report, tmp_path):
     held = {}
 
     def note(sim):
+        gc.collect()
         held[sim.step] = tracemalloc.get_traced_memory()[0]
 
     experiment = rl.Experiment(**ring_keys | {"steps": 300, "record": {"every": 1}})
