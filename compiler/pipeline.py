@@ -108,7 +108,7 @@ def _require(report: Report) -> None:
 
 
 def _cached_sources(rule: Rule, *, vector: bool) -> dict[str, str]:
-    """The proof's report, and files named `<lane bits>-<name>`. Only a proven rule has any."""
+    """The proof's report, and files named `<dialect>-<name>`. Only a proven rule has any."""
 
     def fill(folder: Path) -> None:
         from revlattice.compiler.backends.program import plan_program
@@ -139,8 +139,15 @@ def _cached_sources(rule: Rule, *, vector: bool) -> dict[str, str]:
 
 def sources(rule: Rule, backend: Backend) -> dict[str, str]:
     """The generated files. There are none for byte lanes if a value can overflow a byte."""
-    files, prefix = _cached_sources(rule, vector=backend.lane_bits > 0), f"{backend.lane_bits}-"
+    files, prefix = _cached_sources(rule, vector=backend.lane_bits > 0), f"{backend.dialect}-"
     return {name.removeprefix(prefix): files[name] for name in files if name.startswith(prefix)}
+
+
+def describe(rule: Rule, backend: Backend) -> dict[str, Any]:
+    """What the runtime needs in order to lay a lattice out. Empty if there are no sources."""
+    c_compiler()  # before the proof, which takes a while
+    description: dict[str, Any] = json.loads(sources(rule, backend).get(_DESCRIPTION, "{}"))
+    return description
 
 
 def proof_summary(rule: Rule, backend: Backend) -> dict[str, Any]:
@@ -154,11 +161,11 @@ def proof_summary(rule: Rule, backend: Backend) -> dict[str, Any]:
 def compiler_flags(backend: Backend) -> tuple[str, ...]:
     if not backend.vector_bytes:
         return ("-O2",)
-    # Straight-line gates gain nothing from -O2, and these passes undo their careful order.
-    gcc = "-O1", "-fno-tree-reassoc", "-fno-tree-ter"
+    # Binary gates gain nothing from -O2, and these passes undo the gates' careful order.
+    gcc = "-O1" if backend.dialect == "binary" else "-O2", "-fno-tree-reassoc", "-fno-tree-ter"
     tuning = ("-O2",) if backend.lane_bits == 8 or "clang" in c_compiler()[1] else gcc
-    size = f"-DVECTOR_BYTES={backend.vector_bytes}"
-    return *tuning, "-fwrapv", "-Wno-psabi", size, *backend.flags
+    sizes = f"-DVECTOR_BYTES={backend.vector_bytes}", f"-DSHUFFLE_BYTES={backend.shuffle_bytes}"
+    return *tuning, "-fwrapv", "-Wno-psabi", *sizes, *backend.flags
 
 
 def build(rule: Rule, backend: Backend) -> Build:
@@ -177,7 +184,7 @@ def check_builds(rule: Rule, backends: Sequence[Backend]) -> int:
     from revlattice.compiler.backends.crosscheck import crosscheck
     from revlattice.compiler.backends.program import plan_program
 
-    layouts = [*backends, *(backend.in_bytes for backend in backends if backend.shuffles)]
+    layouts = [variant for backend in backends for variant in backend.variants]
     builds = list({b.backend: b.extension for b in (build(rule, one) for one in layouts)}.items())
     with _compiling:
         return crosscheck(plan_program(rule, _prove(rule, thorough=False).stages), builds)

@@ -14,12 +14,13 @@ import numpy as np
 from revlattice.compiler.backends.instruction_sets import Backend
 from revlattice.compiler.backends.storage import Storage
 from revlattice.compiler.errors import Error, StateError
+from revlattice.compiler.ir.lattice import Offset
 from revlattice.compiler.ir.layer import Array, Layer
 from revlattice.compiler.ir.node import Field
 from revlattice.compiler.ir.rule import Rule
 from revlattice.compiler.ir.torus import shape_of
-from revlattice.compiler.pipeline import build, check_is_rule
-from revlattice.runtime.layout import count_cells, plan_layout, prefers_bytes
+from revlattice.compiler.pipeline import build, check_is_rule, describe
+from revlattice.runtime.layout import count_cells, plan_layout, prefers_bytes, prefers_halves
 from revlattice.runtime.memory import aligned_bytes, check_room, no_room
 from revlattice.runtime.states import as_arrays, checked_state
 
@@ -57,6 +58,14 @@ def _common_shape(rule: Rule, states: Sequence[object]) -> tuple[int, ...]:
     return (len(states), *shapes[0])
 
 
+def _variant(rule: Rule, cells: Offset, backend: Backend) -> Backend:
+    if prefers_bytes(cells, backend) and describe(rule, backend.in_bytes):
+        return backend.in_bytes
+    if backend.halved != backend and prefers_halves(cells, backend, describe(rule, backend)):
+        return backend.halved
+    return backend
+
+
 class Engine:
     """One or more lattices of one size, all at the same step."""
 
@@ -70,7 +79,7 @@ class Engine:
         arrays = sum(layer.width * layer.dtype.itemsize for layer in rule.layers.values())
         check_room(sites, sites * arrays * 2)
         valid = _for_each(checked_state, rule, states)
-        built = build(rule, backend.in_bytes if prefers_bytes(cells, backend) else backend)
+        built = build(rule, _variant(rule, cells, backend))
         self.backend, self._lib, self._ffi = built.backend, built.extension.lib, built.extension.ffi
         self._storage = Storage(rule.layers, self.backend.lane_bits)
         threads = min(threads, os.cpu_count() or 1)
@@ -89,7 +98,8 @@ class Engine:
         except MemoryError:
             raise no_room(math.prod(self._shape), size) from None
         links, self._c = self._layout.links, self._ffi.new("rl_engine *")
-        self._c.rows, self._c.cells, self._c.skew = links.rows, links.cells, links.skew
+        self._c.rows, self._c.cells = links.rows, links.cells
+        self._c.axis, self._c.skew = links.axis, links.skew
         for name, array in (links.arrays | {"state": self._state}).items():
             setattr(self._c, name, self._ffi.cast("void *", array.ctypes.data))
 

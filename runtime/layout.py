@@ -14,10 +14,13 @@ from revlattice.runtime.links import Links
 from revlattice.runtime.tiling import choose_tiling
 
 _MOST_BYTE_VECTORS = 2  # beyond this, one bit-sliced vector is quicker
+_MOST_BYTE_CELLS = 64
+_HALVED_COST = 0.67  # of a vector of half the width
+_MOST_HALVED_VECTORS = 32
 _WAVES_FROM_BYTES = 16 << 20
 _WAVE_BYTES = 8 << 20
-_WAVE_ROWS = 64  # thin rows make a deep wave, which goes to main memory less than once a step
-_ROWS_A_THREAD = 32
+_ROW_BYTES = 300 << 10  # thin rows let a wave take many steps for one trip to main memory
+_ROWS_A_THREAD = 8
 _GATES_WORTH_A_THREAD = 400_000
 
 
@@ -26,7 +29,7 @@ class Layout:
     links: Links
     state_bytes: int
     threads: int
-    depth: int  # phases in a wave; 0 for plain sweeps
+    depth: int  # rows in a wave; 0 for plain sweeps
 
 
 def count_cells(shape: tuple[int, ...], period: Offset) -> Offset:
@@ -35,47 +38,49 @@ def count_cells(shape: tuple[int, ...], period: Offset) -> Offset:
 
 
 def prefers_bytes(cells: Offset, backend: Backend) -> bool:
-    return backend.shuffles and math.prod(cells) <= _MOST_BYTE_VECTORS * backend.vector_bytes
+    most_cells = min(_MOST_BYTE_CELLS, _MOST_BYTE_VECTORS * backend.vector_bytes)
+    return backend.shuffle_bytes > 0 and math.prod(cells) <= most_cells
 
 
-@lru_cache(maxsize=32)
-def _links(
-    cells: Offset,
-    period: Offset,
-    offsets: tuple[Offset, ...],
-    crossings: tuple[float, ...],
-    site_bytes: int,
-    backend: Backend,
-    wanted_rows: int,
-) -> Links:
-    axes = choose_tiling(cells, backend, crossings, wanted_rows)
-    return Links(axes, period, offsets, site_bytes, backend)
+_tiling = lru_cache(maxsize=64)(choose_tiling)
+_links = lru_cache(maxsize=32)(Links)
+
+
+def _crossings(about: Mapping[str, Any]) -> tuple[float, ...]:
+    planes = np.array(about["traffic"]) @ np.abs(about["offsets"]) / about["period"]
+    return *(planes / max(about["work"], 1)).tolist(), 0.0
+
+
+def prefers_halves(cells: Offset, backend: Backend, about: Mapping[str, Any]) -> bool:
+    def cost(option: Backend) -> float:
+        return _tiling(cells, option, _crossings(about), 0, 1).cost
+
+    few_vectors = math.prod(cells) <= _MOST_HALVED_VECTORS * backend.halved.lanes
+    return few_vectors and _HALVED_COST * cost(backend.halved) < cost(backend)
 
 
 def plan_layout(cells: Offset, backend: Backend, about: Mapping[str, Any], threads: int) -> Layout:
     """`about` is the description that comes with a build."""
-    period, work = tuple(about["period"]), max(about["work"], 1)
+    period = tuple(about["period"])
     site_bytes = about["planes"] * (backend.vector_bytes or about["scalar_bytes"])
     cell_bytes, vectors = math.prod(period) * site_bytes, math.prod(cells) / backend.lanes
-    threads = max(1, min(threads, int(vectors * work / _GATES_WORTH_A_THREAD)))
+    threads = max(1, min(threads, int(vectors * about["work"] / _GATES_WORTH_A_THREAD)))
     beyond_cache = vectors * cell_bytes > _WAVES_FROM_BYTES
     in_waves = threads > 1 or beyond_cache
-    thin_rows = int(vectors * cell_bytes * _WAVE_ROWS / _WAVE_BYTES) if beyond_cache else 0
-    crossings = np.array(about["traffic"]) @ np.abs(about["offsets"]) / period / work
-    links = _links(
-        cells,
-        period,
-        tuple(map(tuple, about["offsets"])),
-        (*crossings.tolist(), 0.0),
-        site_bytes,
-        backend,
-        max(_ROWS_A_THREAD * threads, thin_rows) if in_waves else 1,
-    )
+    thin_rows = int(vectors * cell_bytes / _ROW_BYTES) if beyond_cache else 0
+    wanted_rows = max(_ROWS_A_THREAD * threads, thin_rows) if in_waves else 1
+    along = about["steadiest_axis"] if in_waves else len(period) - 1
+    if cells[along] < min(wanted_rows, max(cells[:-1]) // 2):
+        along = cells.index(max(cells[:-1]))
+    tiling = _tiling(cells, backend, _crossings(about), along, wanted_rows)
+    links = _links(tiling, period, tuple(map(tuple, about["offsets"])), site_bytes, backend)
     thinnest_band = 3 * (links.skew + 1) if links.skew else 1
     row_bytes = links.cells * cell_bytes
+    # A deep wave hands its wedges to another core, which only pays if it saves a trip to memory.
+    depth = max(4, _WAVE_BYTES // row_bytes) if beyond_cache else int(threads > 1)
     return Layout(
         links,
         links.rows * row_bytes,
         max(1, min(threads, links.rows // thinnest_band)),
-        max(4, _WAVE_BYTES // (row_bytes * links.skew or 1)) if in_waves else 0,
+        depth,
     )

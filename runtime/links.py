@@ -11,7 +11,7 @@ import numpy as np
 from revlattice.compiler.backends.instruction_sets import Backend
 from revlattice.compiler.ir.lattice import Offset
 from revlattice.runtime.memory import aligned_copy
-from revlattice.runtime.tiling import Axis, Indices, row_axis
+from revlattice.runtime.tiling import Indices, Tiling
 from revlattice.runtime.transfers import Half, lane_mask, plan_transfers
 
 
@@ -25,18 +25,18 @@ class Links:
 
     def __init__(
         self,
-        axes: Sequence[Axis],
+        tiling: Tiling,
         period: Offset,
         offsets: Sequence[Offset],
         site_bytes: int,
         backend: Backend,
     ) -> None:
+        axes, along = tiling.axes, tiling.row_axis
         self._axes, self._site_bytes, self._backend = axes, site_bytes, backend
         period, steps = (*period, 1), np.array([(*offset, 0) for offset in offsets])
-        along = row_axis(axes)
         across = [a for a in range(len(axes)) if a != along]
         self.rows, self.cells = axes[along].length, math.prod(axes[a].length for a in across)
-        self.skew = -(-int(np.ptp(steps[:, along])) // period[along])
+        self.axis, self.skew = along, -(-int(np.ptp(steps[:, along])) // period[along])
         self._strides = [
             math.prod(axes[b].length for b in across if b < a) for a in range(len(axes))
         ]

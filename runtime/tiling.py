@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,28 +76,32 @@ def _tilings(cells: Sequence[int], lanes: int, spacing: int = 1) -> Iterator[tup
             yield from ((axis, *others) for others in _tilings(rest, lanes, padded))
 
 
+class Tiling(NamedTuple):
+    axes: tuple[Axis, ...]  # the last holds the replicas
+    row_axis: int  # the one that threads and waves divide
+    cost: float  # in vectors' worth of work
+
+
 def choose_tiling(
-    cells: Sequence[int], backend: Backend, crossings: Sequence[float], wanted_rows: int
-) -> tuple[Axis, ...]:
-    """The cheapest tiling. The last axis holds the replicas.
+    cells: Sequence[int], backend: Backend, crossings: Sequence[float], along: int, wanted_rows: int
+) -> Tiling:
+    """The cheapest tiling. Its rows follow axis `along`, unless there are replicas to divide.
 
     `crossings[a]` is how many planes cross the edge of a cell along axis `a`, for each gate.
     """
 
-    def cost(axes: tuple[Axis, ...]) -> tuple[float, ...]:
+    def priced(axes: tuple[Axis, ...]) -> Tiling:
         used = axes[-1].spacing * axes[-1].tiles
         edges = sum(
             crossing * axis.transfers_at_edge(used, backend.lane_bits) / axis.length
             for axis, crossing in zip(axes, crossings, strict=True)
         )
-        rows = axes[row_axis(axes)].length
-        cramped = max(0.0, 1 - rows / wanted_rows) if row_axis(axes) < len(axes) - 1 else 0
-        vectors = math.prod(axis.length for axis in axes)
-        return vectors * (1 + _SHIFT_COST * edges + cramped), -rows, *(a.spacing for a in axes)
+        by_replica = axes[-1].length > 1
+        cramped = 0 if by_replica else max(0.0, 1 - axes[along].length / wanted_rows)
+        cost = math.prod(axis.length for axis in axes) * (1 + _SHIFT_COST * edges + cramped)
+        return Tiling(axes, len(axes) - 1 if by_replica else along, cost)
 
-    return min(_tilings(cells, backend.lanes), key=cost)
-
-
-def row_axis(axes: Sequence[Axis]) -> int:
-    """The axis that threads and waves divide: replicas if there are any to divide."""
-    return len(axes) - (1 if axes[-1].length > 1 else 2)
+    return min(
+        map(priced, _tilings(cells, backend.lanes)),
+        key=lambda t: (t.cost, -t.axes[t.row_axis].length, *(axis.spacing for axis in t.axes)),
+    )

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from revlattice.compiler.backends.instruction_sets import Backend
-from revlattice.compiler.backends.packing import SHUFFLE_ENTRIES
 
 Moves = Sequence[tuple[int, int]]  # (from lane, to lane)
 
@@ -14,8 +13,8 @@ Moves = Sequence[tuple[int, int]]  # (from lane, to lane)
 class Half(NamedTuple):
     """Read from `source` bytes into the vector, and fill the bits in `filled`.
 
-    Bit lanes shift each word left `by` bits and mask it with `pattern`. Byte lanes shuffle 16
-    bytes by `pattern`.
+    Bit lanes shift each word left `by` bits and mask it with `pattern`. Byte lanes are shuffled
+    by `pattern`.
     """
 
     source: int
@@ -45,10 +44,10 @@ def _shifts(moves: Moves) -> list[tuple[Half, Half]]:
 
 
 def _shuffles(moves: Moves, backend: Backend) -> list[tuple[Half, Half]]:
-    nothing = lane_mask(range(backend.lanes), backend)
+    nothing, span = lane_mask(range(backend.lanes), backend), backend.shuffle_bytes
     halves = []
-    for first in sorted({source - source % SHUFFLE_ENTRIES for source, _ in moves}):
-        own = [(s - first, target) for s, target in moves if 0 <= s - first < SHUFFLE_ENTRIES]
+    for first in sorted({source - source % span for source, _ in moves}):
+        own = [(s - first, target) for s, target in moves if 0 <= s - first < span]
         filled = lane_mask((target for _, target in own), backend)
         indices = sum(source << 8 * target for source, target in own)
         halves.append(Half(first, 0, indices | nothing ^ filled, filled))

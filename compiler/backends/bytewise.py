@@ -39,7 +39,7 @@ class BytewiseWriter:
         """Those used since the last call."""
         tables, self._tables = self._tables, {}
         return [
-            {"name": name, "bits": 8, "shape": [len(row)], "entries": f"{{{str(row)[1:-1]}}}"}
+            {"name": name, "bits": 8, "shape": [_MOST_ENTRIES], "entries": f"{{{str(row)[1:-1]}}}"}
             for row, name in tables.items()
         ]
 
@@ -174,17 +174,11 @@ class _Statements:
         return self._shuffled(self._sum([(1, _row_start(a, packed)), (1, b)]), packed)
 
     def _shuffled(self, index: str, packed: Packed) -> str:
-        """A shuffle gives 0 below its entries and wraps above, so each part corrects the last."""
         if packed.shuffles * SHUFFLE_ENTRIES > _MOST_ENTRIES:
             raise TooWide
-        parts, earlier = [], [0] * SHUFFLE_ENTRIES
-        for first in range(0, packed.shuffles * SHUFFLE_ENTRIES, SHUFFLE_ENTRIES):
-            row = [packed.entries.get(first + n, 0) for n in range(SHUFFLE_ENTRIES)]
-            change = tuple(now ^ before for now, before in zip(row, earlier, strict=True))
-            name = self._tables.setdefault(change, f"table_{len(self._tables)}")
-            parts.append(f"shuffle({name}, {index}{f' - all({first})' if first else ''})")
-            earlier = row
-        return self.define(" ^ ".join(parts))
+        entries = tuple(packed.entries.get(n, 0) for n in range(max(packed.entries) + 1))
+        name = self._tables.setdefault(entries, f"table_{len(self._tables)}")
+        return self.define(f"look_up({name}, {packed.shuffles}, {index})")
 
 
 def _row_start(row: Node, packed: Packed) -> Node:

@@ -17,7 +17,7 @@ class Backend:
     vector_bytes: int  # 0 for the scalar back end
     flags: tuple[str, ...] = ()
     feature: str = ""  # as numpy names it
-    shuffles: bool = True  # it can look bytes up in a table, as byte lanes need
+    shuffle_bytes: int = 16  # how many bytes one instruction picks from; byte lanes need some
     lane_bits: int = 1
 
     @property
@@ -25,8 +25,24 @@ class Backend:
         return 8 * self.vector_bytes // self.lane_bits if self.vector_bytes else 1
 
     @property
+    def dialect(self) -> str:
+        """Which version of the generated source it compiles."""
+        gates = "ternary" if "-mavx512f" in self.flags else "binary"
+        return {0: "scalar", 1: gates, 8: "bytes"}[self.lane_bits]
+
+    @property
     def in_bytes(self) -> "Backend":
         return replace(self, lane_bits=8)
+
+    @property
+    def halved(self) -> "Backend":
+        """With the narrower of its vectors, which some sizes of lattice fill better."""
+        return replace(self, vector_bytes=min(self.vector_bytes, 32))
+
+    @property
+    def variants(self) -> list["Backend"]:
+        """Every build that the engine may choose."""
+        return list(dict.fromkeys([self, self.halved, *[self.in_bytes] * bool(self.shuffle_bytes)]))
 
     @property
     def available(self) -> bool:
@@ -37,14 +53,17 @@ class Backend:
         return suits and bool(__cpu_features__.get(self.feature))
 
 
+AVX512 = Backend("avx512", 64, ("-mavx512f", "-mavx512bw", "-mavx512vl"), "AVX512BW")
+_AVX512_VBMI = replace(AVX512, flags=(*AVX512.flags, "-mavx512vbmi"), shuffle_bytes=64)
+
 BACKENDS = {
     backend.name: backend
     for backend in (
-        Backend("avx512", 64, ("-mavx512f", "-mavx512bw"), "AVX512BW"),
+        _AVX512_VBMI if __cpu_features__.get("AVX512VBMI") else AVX512,
         Backend("avx2", 32, ("-mavx2",), "AVX2"),
         Backend("neon", 16, (), "ASIMD"),
-        Backend("sse2", 16, (), "SSE2", shuffles=False),
-        Backend("scalar", 0, shuffles=False, lane_bits=0),
+        Backend("sse2", 16, (), "SSE2", shuffle_bytes=0),
+        Backend("scalar", 0, shuffle_bytes=0, lane_bits=0),
     )
 }
 

@@ -1,16 +1,15 @@
 """Puts gates in an order that keeps few values alive, so that fewer spill out of registers."""
 
-from revlattice.compiler.gates.circuit import Netlist
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 
-def in_good_order(netlist: Netlist) -> list[int]:
+def in_good_order(inputs: Mapping[int, set[int]], outputs: Iterable[int]) -> list[int]:
     """Depth first from each output, so that a value is made just before it is first needed.
 
     A gate whose inputs are ready is also taken early if it is the last to need one of them.
     """
-    first = 1 + netlist.inputs
-    inputs = {first + n: {gate.a >> 1, gate.b >> 1} for n, gate in enumerate(netlist.gates)}
-    waiting: dict[int, set[int]] = {node: set() for node in range(first + len(inputs))}
+    waiting: dict[int, set[int]] = defaultdict(set)
     for node, sources in inputs.items():
         for source in sources:
             waiting[source].add(node)
@@ -31,14 +30,14 @@ def in_good_order(netlist: Netlist) -> list[int]:
                 user
                 for user in nearby
                 if inputs[user] <= ready
-                and any(waiting[n] == {user} and n >= first for n in inputs[user])
+                and any(waiting[n] == {user} and n in inputs for n in inputs[user])
             ]
 
-    stack = sorted((wire >> 1 for wire in netlist.outputs), reverse=True)
+    stack = sorted(outputs, reverse=True)
     while stack:
-        if stack[-1] < first or stack[-1] in ready:
+        if stack[-1] not in inputs or stack[-1] in ready:
             stack.pop()
-        elif missing := [n for n in inputs[stack[-1]] if n >= first and n not in ready]:
+        elif missing := [n for n in inputs[stack[-1]] if n in inputs and n not in ready]:
             stack.append(min(missing))
         else:
             take(stack.pop())

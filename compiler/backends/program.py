@@ -39,6 +39,12 @@ class Pass:
     kernels: tuple[Kernel, ...]
     selector: Field | None = None
 
+    def reach(self, axis: int) -> tuple[int, int, int, int]:
+        """The lowest and highest offsets along an axis that it uses, and then that it writes."""
+        used = [0, *(field.offset[axis] for kernel in self.kernels for field in kernel.used)]
+        written = [0, *(field.offset[axis] for kernel in self.kernels for field in kernel.written)]
+        return min(used), max(used), min(written), max(written)
+
 
 @dataclass(frozen=True)
 class Program:
@@ -52,10 +58,26 @@ class Program:
         kernels = (k for p in self.forward + self.backward for k in p.kernels)
         return sorted({self.rule.lattice.origin, *(f.offset for k in kernels for f in k.used)})
 
+    @property
+    def places(self) -> list[Offset]:
+        """The sites of one period of the rule."""
+        return [site[::-1] for site in itertools.product(*map(range, self.rule.period[::-1]))]
+
+    @property
+    def steadiest_axis(self) -> int:
+        """The axis along which one group least often moves on from the one before."""
+
+        def moves(axis: int) -> int:
+            rounds = (one.schedule.rounds[0] for one in self.forward)
+            places = ([{site[axis] for site in group} for group in groups] for groups in rounds)
+            return sum(a != b for own in places for a, b in itertools.pairwise(own))
+
+        return min(reversed(range(len(self.rule.period))), key=moves)
+
     def groups(self, schedule: Schedule) -> list[list[list[int]]]:
         """For each step of the cycle, each group's sites, numbered within the rule's period."""
-        cell = [site[::-1] for site in itertools.product(*map(range, self.rule.period[::-1]))]
-        folded = [tuple(n % p for n, p in zip(s, schedule.period, strict=True)) for s in cell]
+        period = schedule.period
+        folded = [tuple(n % p for n, p in zip(s, period, strict=True)) for s in self.places]
         return [
             [[number for number, site in enumerate(folded) if site in group] for group in groups]
             for groups in schedule.rounds

@@ -1,7 +1,6 @@
 """Fills the C templates, and describes the result for the runtime."""
 
 import json
-import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import accumulate
@@ -36,6 +35,8 @@ def _templates() -> jinja2.Environment:
 
 class _Renderer:
     def __init__(self, program: Program, storage: Storage, writer: Writer) -> None:
+        # It slows AVX-512 down, where each plane is a whole cache line.
+        self._prefetches = isinstance(writer, SlicedWriter) and not writer.ternary
         self._program, self._storage, self._writer = program, storage, writer
         self._offsets = program.offsets
         self.plane_lists: dict[tuple[int, ...], int] = {}  # those that can move between lanes
@@ -58,7 +59,7 @@ class _Renderer:
         self, body: list[str], kernel: Kernel, sites: Mapping[Offset, str]
     ) -> list[str]:
         """Asks for the next block's planes, two to a cache line, spread over this block's work."""
-        if self._storage.lane_bits != 1:
+        if not self._prefetches:
             return body
         wanted = sorted(
             {
@@ -98,6 +99,7 @@ class _Renderer:
                     "name": name,
                     "origins": [f"{step} at {place.brief}" for step, place in one.origins],
                     "kernels": [self._kernel(f"{name}_{n}", one, k) for n, k in enumerate(kernels)],
+                    "reach": [one.reach(axis) for axis in range(len(self._offsets[0]))],
                     "cycle": len(rounds),
                     "first_group": [0, *accumulate(map(len, rounds))],
                     "first_member": [0, *accumulate(map(len, groups))],
@@ -119,6 +121,7 @@ class _Renderer:
         return {
             "period": rule.period,
             "offsets": self._offsets,
+            "steadiest_axis": self._program.steadiest_axis,
             "traffic": traffic,
             "work": work,
             "planes": storage.plane_count,
@@ -129,7 +132,7 @@ class _Renderer:
 def _files(program: Program, storage: Storage, writer: Writer) -> dict[str, str]:
     templates, renderer = _templates(), _Renderer(program, storage, writer)
     common = {"rule": program.rule, "storage": storage, "lane_bits": storage.lane_bits}
-    common |= {"cell": math.prod(program.rule.period), "offsets": program.offsets}
+    common |= {"places": program.places, "offsets": program.offsets}
     files = {
         name: templates.get_template(f"{name}.jinja").render(common)
         for name in ("interface.h", "engine.h", "engine.c", "layers.c")
@@ -146,14 +149,17 @@ def _files(program: Program, storage: Storage, writer: Writer) -> dict[str, str]
     return files | {"description.json": json.dumps(renderer.description(described))}
 
 
-def render(program: Program, *, vector: bool) -> dict[int, dict[str, str]]:
-    """For each width of lane that can hold the rule: file name to text."""
+def render(program: Program, *, vector: bool) -> dict[str, dict[str, str]]:
+    """For each dialect that can express the rule: file name to text."""
     if not vector:
-        return {0: _files(program, storage := Storage(program.layers, 0), ScalarWriter(storage))}
+        storage = Storage(program.layers, 0)
+        return {"scalar": _files(program, storage, ScalarWriter(storage))}
     bits, bytewise, versions = Storage(program.layers, 1), Storage(program.layers, 8), {}
     with Minimiser() as minimiser:
         sliced = SlicedWriter(program, bits, minimiser)
         if bytewise.scalar_bytes == 1:
             with suppress(TooWide):
-                versions[8] = _files(program, bytewise, BytewiseWriter(program, bytewise))
-        return {1: _files(program, bits, sliced), **versions}
+                versions["bytes"] = _files(program, bytewise, BytewiseWriter(program, bytewise))
+        versions["binary"] = _files(program, bits, sliced)
+        versions["ternary"] = _files(program, bits, sliced.with_ternary_gates())
+    return versions

@@ -86,7 +86,7 @@ def test_processes_can_race_and_damage_is_repaired(folder, file):
     assert [process.communicate()[0] for process in racing] == ["[1, 0]\n"] * 2
     assert len(list(folder.iterdir())) == 2
     os.truncate(next(folder.glob("*/module.so")), 1000)
-    source = next(folder.glob("*source*/0-forward.c"))
+    source = next(folder.glob("*source*/scalar-forward.c"))
     source.write_text(source.read_text().replace("+ 1", "+ 2"))
     assert in_another_process(file).communicate()[0] == "[1, 0]\n"
 

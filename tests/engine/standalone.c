@@ -18,7 +18,7 @@ int main(void) {
   enum { MARGIN = 128 };
   const int64_t *number = next_array();
   const int64_t steps = number[4], depth = number[5], threads = number[6], fields = number[7];
-  rl_engine engine = {.step = number[0], .rows = number[1], .cells = number[2], .skew = number[3]};
+  rl_engine engine = {.step = number[0], .rows = number[1], .cells = number[2], .skew = number[3], .axis = number[8]};
   engine.state = (char *)next_array() + MARGIN;
   engine.row_kind = next_array(), engine.cell_kind = next_array(), engine.links = next_array();
   engine.transfers = next_array(), engine.masks = next_array(), engine.live = next_array();

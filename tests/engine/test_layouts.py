@@ -28,6 +28,7 @@ def after(steps, rule, state, **options):
 def eager(monkeypatch):
     """Waves and threads even on small lattices."""
     monkeypatch.setattr(layout, "_WAVES_FROM_BYTES", 0)
+    monkeypatch.setattr(layout, "_ROW_BYTES", 1 << 12)
     monkeypatch.setattr(layout, "_GATES_WORTH_A_THREAD", 1)
     monkeypatch.setattr("os.cpu_count", lambda: 8)
 
@@ -44,11 +45,12 @@ def test_any_size_matches_the_scalar_back_end(rlma, size):
 
 @pytest.mark.parametrize("backend", ["auto", "scalar"])
 @pytest.mark.parametrize("size", [(268, 404), (1028, 212), (24, 24)])
-def test_threads_and_waves_change_nothing(rlma, backend, size, request):
+def test_threads_and_waves_change_nothing(rlma, backend, size, request, monkeypatch):
     start = mixture(rlma, size)
     expected = after(5, rlma, start)
     request.getfixturevalue("eager")
-    for threads in 1, 2, 5:
+    for threads, waves_from in (1, 0), (2, 0), (5, 0), (2, 1 << 40), (3, 1 << 40):
+        monkeypatch.setattr(layout, "_WAVES_FROM_BYTES", waves_from)
         sim = rl.Simulation(rlma, start, step=5, backend=backend, threads=threads)
         sim.run(5)
         assert sim.state == expected
@@ -112,7 +114,9 @@ def test_any_lattice_period_and_reach(lattice, shapes, eager, monkeypatch):
             for step in rule.steps:
                 expected = apply_step(rule, step, expected, time)
         for backend in "wide", "scalar":
-            assert after(4, rule, start, backend=backend, threads=3) == expected, (shape, backend)
+            for threads in 1, 3:
+                found = after(4, rule, start, backend=backend, threads=threads)
+                assert found == expected, (shape, backend)
 
 
 @pytest.mark.parametrize("size", [(4096, 4096), (4124, 4084)])

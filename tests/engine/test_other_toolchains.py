@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import revlattice as rl
-from revlattice.compiler.backends.instruction_sets import BACKENDS, available_backends
+from revlattice.compiler.backends.instruction_sets import AVX512, BACKENDS, available_backends
 from revlattice.compiler.backends.storage import Storage
 from revlattice.compiler.ir.torus import plane
 from revlattice.compiler.pipeline import compiler_flags, sources
@@ -61,6 +61,7 @@ def run_standalone(folder, launcher, rule, backend, state, steps):
     )
     links, fields = plan.links, rule.site_fields()
     header = [0, links.rows, links.cells, links.skew, steps, plan.depth, plan.threads, len(fields)]
+    header.append(links.axis)
     arrays, decoders = (
         [np.array(header), np.zeros(plan.state_bytes + 256, np.uint8), *links.arrays.values()],
         [],
@@ -94,27 +95,23 @@ def check(folder, monkeypatch, rule, backend, command, launcher=()):
         assert np.array_equal(run_standalone(folder, launcher, rule, backend, start, 8), expected)
 
 
-def layouts(backend):
-    return [backend, backend.in_bytes] if backend.shuffles else [backend]
-
-
 def title(backend):
-    return f"{backend.name}-{backend.lane_bits}"
+    return f"{backend.name}-{backend.lanes}x{backend.lane_bits}"
 
 
-@pytest.mark.parametrize("backend", [*layouts(FASTEST), BACKENDS["scalar"]], ids=title)
+@pytest.mark.parametrize("backend", [*FASTEST.variants, BACKENDS["scalar"]], ids=title)
 def test_address_and_undefined_behaviour_sanitizers(tmp_path, monkeypatch, rlma, backend):
     check(tmp_path, monkeypatch, rlma, backend, ["cc", *SANITIZED])
 
 
-@pytest.mark.parametrize("backend", [*layouts(FASTEST), BACKENDS["scalar"]], ids=title)
+@pytest.mark.parametrize("backend", [*FASTEST.variants, BACKENDS["scalar"]], ids=title)
 def test_clang(tmp_path, monkeypatch, rlma, backend):
     need("clang")
     monkeypatch.setenv("CC", "clang")
     check(tmp_path, monkeypatch, rlma, backend, ["clang"])
 
 
-@pytest.mark.parametrize("backend", layouts(BACKENDS["neon"]), ids=title)
+@pytest.mark.parametrize("backend", BACKENDS["neon"].variants, ids=title)
 def test_arm(tmp_path, monkeypatch, rlma, backend):
     need("aarch64-linux-gnu-gcc", "qemu-aarch64")
     check(
@@ -123,7 +120,14 @@ def test_arm(tmp_path, monkeypatch, rlma, backend):
 
 
 @pytest.mark.skipif(not BACKENDS["sse2"].available, reason="needs an x86 compiler")
-@pytest.mark.parametrize("backend", layouts(BACKENDS["avx512"]), ids=title)
+@pytest.mark.parametrize("backend", AVX512.variants, ids=title)
 def test_avx512_compiles_and_its_layout_is_right_on_any_x86(tmp_path, monkeypatch, rlma, backend):
+    """Without VBMI, which the other tests use where the CPU has it."""
     compile_standalone(tmp_path, rlma, backend, ["cc"])
-    check(tmp_path, monkeypatch, rlma, replace(backend, flags=()), ["cc"])
+    check(
+        tmp_path,
+        monkeypatch,
+        rlma,
+        replace(backend, flags=backend.flags * backend.available),
+        ["cc"],
+    )

@@ -4,23 +4,17 @@ import pytest
 
 import revlattice as rl
 from revlattice.compiler.backends.instruction_sets import BACKENDS, available_backends
-from revlattice.runtime import layout
+from revlattice.runtime import engine
 
 
 @pytest.fixture(
-    params=[
-        (name, bits)
-        for name in available_backends()
-        for bits in (1, 8)
-        if bits == 1 or BACKENDS[name].shuffles
-    ],
-    ids=lambda p: f"{p[0]}-{p[1]}",
+    params=[variant for name in available_backends() for variant in BACKENDS[name].variants],
+    ids=lambda variant: f"{variant.name}-{variant.lanes}x{variant.lane_bits}",
 )
 def backend(request, monkeypatch):
-    """Each instruction set, in bit lanes and in byte lanes whatever the size."""
-    name, lane_bits = request.param
-    monkeypatch.setattr(layout, "_MOST_BYTE_VECTORS", 100 if lane_bits == 8 else 0)
-    return name
+    """Each instruction set, in each of its layouts whatever the size."""
+    monkeypatch.setattr(engine, "_variant", lambda *_: request.param)
+    return request.param.name
 
 
 def random_parameters(seed):
