@@ -29,6 +29,7 @@ lint: install-dev
 
 bench: install
 	$(BIN)/python benchmarks/rlma.py
+	$(BIN)/python benchmarks/throughput.py
 	$(BIN)/python benchmarks/classics.py
 	$(BIN)/python benchmarks/recording.py
 
