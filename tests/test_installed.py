@@ -33,7 +33,7 @@ def test_the_readme_example_runs_once_installed(tmp_path):
     assert "critters: proven" in run("env/bin/revlattice", "verify", "critters")
     Path(tmp_path, "short.toml").write_text('rule = "rlma"\nsize = [24, 24]\nsteps = 200\n')
     run("env/bin/revlattice", "run", "short.toml", "--out", "out")
-    assert "<svg" in (tmp_path / "out/report.html").read_text()
+    assert "data:image/png" in (tmp_path / "out/report.html").read_text()
     assert list(tmp_path.glob("env/lib/*/site-packages/revlattice/runtime/viewer/static/main.js"))
     (record,) = tmp_path.glob("env/lib/*/site-packages/revlattice-*.dist-info/top_level.txt")
     assert record.read_text().split() == ["revlattice"]
