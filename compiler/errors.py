@@ -27,7 +27,8 @@ class StateError(Error):
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """A message for a misspelt name, with the nearest right one."""
     names = list(known)
-    if nearest := get_close_matches(str(name), names, n=1):
+    reordered = [other for other in names if sorted(other) == sorted(str(name))]
+    if nearest := reordered or get_close_matches(str(name), names, n=1):
         return f"unknown {kind} {name!r}; did you mean {nearest[0]!r}?"
     return f"unknown {kind} {name!r}; " + (
         f"choose from {', '.join(names)}" if names else "there are none"

@@ -34,6 +34,7 @@ class Ensemble:
         if not (listed := list(states) if several else []):
             raise StateError("an ensemble needs a list of one or more states")
         self._timeline = Timeline(Engine(rule, listed, step, choose_backend(backend), threads))
+        self._options = backend, threads
 
     @property
     def rule(self) -> Rule:
@@ -69,6 +70,11 @@ class Ensemble:
 
     def __len__(self) -> int:
         return self._timeline.engine.replicas
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Copies and pickles get an engine of their own."""
+        with self._timeline.engine.lock:
+            return Ensemble, (self.rule, list(map(dict, self.states)), self.step, *self._options)
 
     def __repr__(self) -> str:
         return f"<ensemble of {len(self)} under {self.rule.name} at step {self.step}>"

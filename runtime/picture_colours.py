@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from revlattice.compiler.errors import RuleError, StateError
+from revlattice.compiler.errors import StateError
 from revlattice.compiler.ir.layer import Array, Layer
 
 # White, then colours from Okabe and Ito's palette for colour-blind readers.
@@ -55,7 +55,9 @@ class Scale:
 
     def explain(self, ax: Axes) -> None:
         bar = ax.inset_axes((1.03, 0, 0.03, 1))
-        ax.figure.colorbar(self.colours, bar, label=self.caption, ticks=MaxNLocator(integer=True))
+        ax.figure.colorbar(
+            self.colours, bar, label=self.caption, ticks=MaxNLocator("auto", integer=True)
+        )
 
 
 def colouring(layer: Layer, plane: Array) -> tuple[Array, Categories | Scale]:
@@ -75,10 +77,7 @@ def colouring(layer: Layer, plane: Array) -> tuple[Array, Categories | Scale]:
         caption = f"sum of |{layer.name}|" if low < 0 else f"sum of {layer.name}"
         return totals, _scale(caption, totals, 0, layer.components * max(-low, high))
     if layer.colours or len(layer.values) <= len(_PALETTE):
-        try:
-            colours = to_rgba_array(layer.colours or _PALETTE[: len(layer.values)])
-        except ValueError as error:
-            raise RuleError(f"layer {layer.name!r} has an unusable colour: {error}") from None
+        colours = to_rgba_array(layer.colours or _PALETTE[: len(layer.values)])
         return plane, Categories(layer, colours)
     return plane, _scale(layer.name, plane, low, high)
 

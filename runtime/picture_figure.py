@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from revlattice.compiler.errors import Error, StateError, unknown
 from revlattice.compiler.ir.layer import Array, Layer, State
 from revlattice.compiler.ir.rule import Rule
+from revlattice.compiler.pipeline import check_is_rule
 from revlattice.runtime.molecules import marks
 from revlattice.runtime.molecules.arguments import is_whole
 from revlattice.runtime.picture_colours import colouring
@@ -39,6 +40,9 @@ class _Picture(Figure):
 def draw_layer(
     rule: Rule, state: State, name: str | None, ax: Axes | None, title: str | None, z: int | None
 ) -> Figure:
+    check_is_rule(rule)
+    if not isinstance(ax, Axes | None):
+        raise Error(f"ax must be matplotlib axes, not {ax!r:.80}")
     layer = _chosen_layer(rule, name)
     values, colours = colouring(layer, _plane_of(rule, state, layer, z))
     plane = Plane.of(rule.lattice, *values.shape[::-1])
@@ -69,6 +73,9 @@ def draw_layer(
             _add_lines(ax, marks.orientation_bars(in_view, centres), "black", cell_size / 11)
 
     colours.explain(ax)
+    if rule.lattice.dimensions == 3:
+        height = len(state[layer.name]) // 2 if z is None else z
+        ax.set_title(f"z = {height}", loc="right", fontsize="medium")
     if title is not None:
         ax.set_title(title, parse_math=False)
     figure = ax.figure.figure  # the root, should the axes be in a subfigure

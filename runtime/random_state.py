@@ -10,6 +10,7 @@ from revlattice.compiler.ir import build
 from revlattice.compiler.ir.layer import Array, Layer, State
 from revlattice.compiler.ir.node import fields_of
 from revlattice.compiler.ir.rule import Rule
+from revlattice.compiler.ir.states import Layers
 from revlattice.compiler.ir.torus import at_every_site, plane
 from revlattice.compiler.pipeline import check_is_rule
 from revlattice.runtime.memory import check_room
@@ -46,7 +47,7 @@ def state_from(
             raise StateError(unknown("layer", name, rule.layers))
     rng, state = generator(seed), blank_state(rule, sides)
     fill_layers(rule, state, {name: layers.get(name, "random") for name in state}, layers, rng)
-    return state
+    return Layers(state)
 
 
 def blank_state(rule: Rule, size: Sequence[int]) -> dict[str, Array]:

@@ -30,6 +30,7 @@ class Simulation:
         threads: int = 1,
     ) -> None:
         self._timeline = Timeline(Engine(rule, [state], step, choose_backend(backend), threads))
+        self._options = backend, threads
 
     @property
     def rule(self) -> Rule:
@@ -65,6 +66,11 @@ class Simulation:
     def conserved(self) -> dict[str, int]:
         """The total of each quantity that the rule conserves."""
         return self.rule.conserved(self.state)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Copies and pickles get an engine of their own."""
+        with self._timeline.engine.lock:
+            return Simulation, (self.rule, dict(self.state), self.step, *self._options)
 
     def __repr__(self) -> str:
         return f"<simulation of {self.rule.name} at step {self.step}>"

@@ -3,10 +3,9 @@
 from collections.abc import Iterator, Mapping
 from weakref import ref
 
-import numpy as np
-
 from revlattice.compiler.errors import StateError, unknown
 from revlattice.compiler.ir.layer import Array
+from revlattice.compiler.ir.states import Layers, same_state
 from revlattice.runtime.engine import Engine, whole_number
 
 
@@ -59,12 +58,10 @@ class Snapshot(Mapping[str, Array]):
         return len(self._moment.names)
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Mapping):
-            return NotImplemented
-        return set(self) == set(other) and all(np.array_equal(self[n], other[n]) for n in self)
+        return same_state(self, other)
 
     def __reduce__(self) -> tuple[type, tuple[dict[str, Array]]]:
-        return dict, (dict(self),)
+        return Layers, (dict(self),)
 
     def __repr__(self) -> str:
         return f"<state with layers {', '.join(self)}>"

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-ENGINE = "engine", "layout", "links", "memory", "snapshots", "states", "tiling", "transfers"
+ENGINE = "engine", "layout", "links", "memory", "snapshots", "tiling", "transfers"
 
 
 def imported_by(folder):

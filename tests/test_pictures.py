@@ -1,6 +1,6 @@
 import math
 import weakref
-from types import SimpleNamespace
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,6 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 from PIL import Image, ImageSequence
 
+from revlattice import load
 from revlattice.compiler.errors import Error
 from revlattice.compiler.ir.lattice import CUBIC, LINE, SQUARE, TRIANGULAR
 from revlattice.compiler.ir.layer import Layer
@@ -27,7 +28,7 @@ RISE = math.sqrt(3) / 2
 
 def rule_of(lattice, *layers):
     layers = {layer.name: layer for layer in layers}
-    return SimpleNamespace(name="toy", lattice=lattice, layers=layers)
+    return replace(load("tron"), name="toy", lattice=lattice, layers=layers)
 
 
 MOLECULAR = rule_of(

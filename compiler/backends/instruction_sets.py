@@ -11,7 +11,7 @@ from revlattice.compiler.errors import BuildError, unknown
 
 @dataclass(frozen=True)
 class Backend:
-    """All vector back ends share their source, which needs little but a vector's size."""
+    """An instruction set, and how its vectors are cut into lanes."""
 
     name: str
     vector_bytes: int  # 0 for the scalar back end

@@ -32,4 +32,4 @@ def blaming(fallback: Location) -> Iterator[None]:
             if not is_internal(frame):
                 where = locate(frame.f_code.co_filename, line)
         message = str(error) if isinstance(error, RuleError) else f"{type(error).__name__}: {error}"
-        raise placed(where, message) from None
+        raise placed(where, ", ".join([message, *getattr(error, "__notes__", [])])) from None

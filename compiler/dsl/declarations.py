@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
@@ -27,6 +28,14 @@ def _whole_numbers(what: str, items: Any) -> tuple[int, ...]:
     raise RuleError(f"{what} must be one or more whole numbers, not {items!r}")
 
 
+def _is_colour(text: str) -> bool:
+    if re.fullmatch("#[0-9A-Fa-f]{6}", text):
+        return True
+    from matplotlib.colors import is_color_like  # slow to import
+
+    return is_color_like(text)
+
+
 def read_layer(name: str, declared: model.Layer, instance: model.Model) -> Layer:
     if name.startswith("_") or hasattr(Site, name):
         raise RuleError(f"a layer can't be called {name!r}")
@@ -45,6 +54,8 @@ def read_layer(name: str, declared: model.Layer, instance: model.Model) -> Layer
         if entries and len(entries) != len(values):
             raise RuleError(f"layer {name!r} has {len(values)} values but {len(entries)} {what}")
         extras.append(tuple(str(entries[n]) for n in order) if entries else ())
+    if unusable := [colour for colour in extras[1] if not _is_colour(colour)]:
+        raise RuleError(f"{unusable[0]!r} is not a colour, as 'navy' and '#0072B2' are")
     return Layer(name, tuple(sorted(values)), components and int(components), *extras)
 
 
@@ -79,6 +90,7 @@ def read_shift(name: str, declared: model.Shift, scope: Scope, instance: model.M
         raise RuleError(unknown("layer", declared._layer, scope.layers))
     layer = scope.layers[declared._layer]
     given = declared._by(instance) if callable(declared._by) else declared._by
+    given = [given] if isinstance(given, Integral) else given
     by: list[Any] = list(scope.lattice.directions if given is None else given)
     if by and isinstance(by[0], Integral):
         by = [by] * layer.width

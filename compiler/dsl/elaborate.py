@@ -1,6 +1,7 @@
 """Runs a model's methods on symbolic sites, and collects the result as a rule."""
 
 import inspect
+import linecache
 from collections.abc import Mapping
 from contextlib import nullcontext
 from functools import partial
@@ -57,6 +58,13 @@ def _members(definition: type[model.Model], home: Location) -> dict[str, Any]:
     return members
 
 
+def _class_line(definition: type[model.Model], path: Path) -> Location:
+    linecache.checkcache(str(path))
+    lines = enumerate(linecache.getlines(str(path)), 1)
+    found = (n for n, line in lines if line.startswith(f"class {definition.__name__}("))
+    return locate(str(path), next(found, 1))
+
+
 def elaborate(
     definition: type[model.Model],
     name: str,
@@ -64,13 +72,16 @@ def elaborate(
     given: Mapping[str, Any],
     symbolic: str | None = None,
 ) -> Rule:
-    home = locate(str(path), 1)
+    home = _class_line(definition, path)
     with blaming(home):
         members = _members(definition, home)
     declared = {key: value for key, value in members.items() if isinstance(value, Parameter)}
     for key in given:
         if key not in declared:
             raise RuleError(f"rule {name!r}: {unknown('parameter', key, declared)}")
+    for key, parameter in declared.items():
+        with blaming(parameter._location):
+            parameter._resolve(key, parameter._default)
     parameters = {key: p._resolve(key, given.get(key, p._default)) for key, p in declared.items()}
     with blaming(home):
         instance = definition()

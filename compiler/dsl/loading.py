@@ -1,6 +1,7 @@
 """Finds a rule file, runs it, and picks out its model."""
 
 import codecs
+import copyreg
 import io
 import os
 import sys
@@ -16,12 +17,14 @@ from typing import Any
 from revlattice.compiler.dsl.blame import blaming
 from revlattice.compiler.dsl.elaborate import elaborate
 from revlattice.compiler.dsl.model import Model
+from revlattice.compiler.dsl.slips import check_for_slips
 from revlattice.compiler.errors import RuleError, unknown
 from revlattice.compiler.ir.location import locate
 from revlattice.compiler.ir.rule import Rule
 
 RULE_FILE_MODULE = "revlattice_rule_file"
 
+_OTHER_FILES = ".toml", ".npz", ".rle", ".gsd"
 _LARGEST_FILE = 1 << 22
 _importing = RLock()
 
@@ -47,10 +50,27 @@ def load(rule: str | os.PathLike[str], /, **parameters: Any) -> Rule:
         path = Path(rule)
         if path.name == str(rule) and not path.suffix and not path.is_file():
             raise RuleError(unknown("rule", str(rule), shipped))
+    if path.suffix.lower() in _OTHER_FILES:
+        raise RuleError(f"{path} is not a rule file, which is Python and ends in .py")
     source = _read(path)
     path = path.resolve()
     with _importing, _siblings_importable(path.parent):
         return elaborate(_model_in(path, source), path.stem, path, parameters)
+
+
+def _pickled(rule: Rule) -> tuple[Any, ...]:
+    source = rule.name if rule.path.parent == _shipped_folder() else rule.path
+    return _unpickled, (source, dict(rule.parameters), rule.identity)
+
+
+def _unpickled(source: str | Path, parameters: dict[str, Any], identity: str) -> Rule:
+    if (rule := load(source, **parameters)).identity != identity:
+        raise RuleError(f"{rule.path} has changed since this rule was loaded from it")
+    return rule
+
+
+# A rule goes to another process as the name of its file, so that pools of workers can share it.
+copyreg.pickle(Rule, _pickled)
 
 
 def model_of(rule: Rule) -> type[Model]:
@@ -84,14 +104,18 @@ def _siblings_importable(folder: Path) -> Iterator[None]:
     sys.path.append(str(folder))
     sys.dont_write_bytecode = True
     sys.path_importer_cache.pop(str(folder), None)
+    siblings = []
     try:
         yield
     finally:
         sys.path.remove(str(folder))
         sys.dont_write_bytecode = bytecode
         for name in set(sys.modules) - before:
-            if Path(getattr(sys.modules[name], "__file__", None) or "").parent == folder:
+            if (file := Path(getattr(sys.modules[name], "__file__", None) or "")).parent == folder:
                 del sys.modules[name]
+                siblings += [file] * (file.suffix == ".py")
+    for file in sorted(siblings):
+        check_for_slips(_read(file), str(file))
 
 
 def _model_in(path: Path, source: str) -> type[Model]:
@@ -100,6 +124,7 @@ def _model_in(path: Path, source: str) -> type[Model]:
     sys.modules[module.__name__] = module  # dataclasses look their module up
     try:
         with blaming(locate(str(path), 1)):
+            check_for_slips(source, str(path))
             exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
     finally:
         sys.modules.pop(module.__name__, None)

@@ -1,6 +1,7 @@
 """The declarations that make up a model."""
 
 from collections.abc import Callable, Iterable, Sequence
+from inspect import isfunction, signature
 from typing import Any, ClassVar, overload
 
 from revlattice.compiler.errors import RuleError
@@ -21,6 +22,11 @@ class Model:
     lattice: ClassVar[Lattice]
     order: ClassVar[Sequence[str] | None] = None
 
+    def __setattr__(self, name: str, value: object) -> None:
+        if isinstance(getattr(type(self), name, None), Layer):
+            raise RuleError(f"a layer is assigned at a site: write `i.{name} = ...`")
+        super().__setattr__(name, value)
+
 
 class Layer:
     """An array of the state.
@@ -40,6 +46,9 @@ class Layer:
         self._values, self._components = values, components
         self._labels, self._colours = labels, colours
         self._location = caller()
+
+    def __repr__(self) -> str:
+        return "a whole layer, which has a value only at a site, as in `i.name`"
 
 
 class Groups:
@@ -63,6 +72,8 @@ class Shift:
     """
 
     def __init__(self, layer: str, *, by: Offsets | Callable[[Any], Offsets] | None = None) -> None:
+        if not isinstance(layer, str):
+            raise RuleError('Shift takes the name of a layer, in quotes: `Shift("gas")`')
         self._layer, self._by = layer, by
         self._location = caller()
 
@@ -149,4 +160,6 @@ def substep(
     """
     if groups is None or isinstance(groups, Groups):
         return lambda method: SubStepMethod(method, groups, given, changes)
+    if isfunction(groups) and list(signature(groups).parameters)[:1] == ["x"]:
+        raise RuleError("a schedule is written `@substep(Groups(lambda ...: ..., period=...))`")
     return SubStepMethod(groups, None, given, changes)

@@ -11,6 +11,7 @@ from revlattice.compiler.dsl.tables import table
 from revlattice.compiler.dsl.values import UNBOUNDED, Value
 from revlattice.compiler.errors import RuleError, unknown
 from revlattice.compiler.ir import build
+from revlattice.compiler.ir.location import caller
 from revlattice.compiler.ir.node import Field
 
 T = TypeVar("T")
@@ -25,6 +26,7 @@ class Parameter(Generic[T]):
     def __init__(self, default: T, *, low: int | None = None, high: int | None = None) -> None:
         self._default = default
         self._low, self._high = low, high
+        self._location = caller()
 
     def __get__(self, model: object, owner: type) -> T:
         # An instance holds its own value under the same name, which takes precedence.

@@ -47,8 +47,13 @@ class Site:
     def __getattr__(self, name: str) -> Value:
         if name.startswith("_"):
             raise AttributeError(name)
+        if name == "neighbor" and name not in active_trace().scope.layers:
+            raise RuleError("it is spelt `neighbour`")
         layer = _layer(name)
         return cast(Value, Components(self, layer)) if layer.components else self._read(name, 0)
+
+    def __repr__(self) -> str:
+        return "a site, without the name of a layer after it"
 
     def __setattr__(self, name: str, new: Any) -> None:
         if name.startswith("_"):

@@ -34,7 +34,11 @@ def table(function: Callable[..., int]) -> Callable[..., Value]:
         def call(values: Sequence[int]) -> Value:
             plain = given | dict(zip(symbolic, values, strict=True))
             positional = [plain[index] for index in range(len(args))]
-            return lift(function(*positional, **{name: plain[name] for name in keywords}))
+            try:
+                return lift(function(*positional, **{name: plain[name] for name in keywords}))
+            except Exception as error:
+                error.add_note(f"when the table is given {', '.join(map(str, values))}")
+                raise
 
         scope = active_trace().scope
         nodes = [value._node for value in symbolic.values()]

@@ -122,7 +122,8 @@ class Value:
         raise RuleError(
             "a value of the state has no single truth, so it can't be used in `if`, `and`, `or`, "
             "`not`, `in`, `min`, `max` or `a < b < c`. Use `with when(...):` or `where(...)`, "
-            "and join conditions as `(a == 1) & (b > 0)`, with `|` for or and `~` for not"
+            "and join conditions as `(a == 1) & (b > 0)`, parentheses and all, with `|` for or "
+            "and `~` for not"
         )
 
     def __index__(self) -> NoReturn:

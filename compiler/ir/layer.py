@@ -33,6 +33,12 @@ class Layer:
         fits_a_byte = self.values[0] >= -127 and self.values[-1] <= 127
         return np.dtype(np.int8 if fits_a_byte else np.int16)
 
+    @property
+    def listed(self) -> str:
+        low, high = self.values[0], self.values[-1]
+        gapless = len(self.values) == high - low + 1
+        return f"{low}..{high}" if gapless else ", ".join(map(str, self.values))
+
     def describe(self, value: int) -> str:
         if self.labels and value in self.values:
             return self.labels[self.values.index(value)]

@@ -14,6 +14,7 @@ from revlattice.compiler.ir.lattice import Lattice, Offset
 from revlattice.compiler.ir.laws import Invariant, Quantity
 from revlattice.compiler.ir.layer import Layer, State
 from revlattice.compiler.ir.node import Field, Node
+from revlattice.compiler.ir.states import within_layers
 from revlattice.compiler.ir.steps import Permutation, SubStep
 from revlattice.compiler.ir.torus import total
 
@@ -43,6 +44,12 @@ class Rule:
 
     def __repr__(self) -> str:
         return f"<rule {self.name} {self.identity[:12]}>"
+
+    def __copy__(self) -> "Rule":
+        return self
+
+    def __deepcopy__(self, memo: object) -> "Rule":
+        return self
 
     @cached_property
     def period(self) -> Offset:
@@ -88,6 +95,7 @@ class Rule:
 
     def terms(self, state: State) -> dict[str, dict[str, int]]:
         """Each conserved quantity's total, split into the terms that the rule names."""
+        state = within_layers(self, state)
         return {
             quantity.name: {name: total(self, term, state) for name, term in quantity.terms.items()}
             for quantity in self.quantities

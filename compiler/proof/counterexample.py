@@ -74,7 +74,7 @@ class Evidence:
                 self._shown.add(target)
                 return (
                     f"{self._rule.label(target)} becomes {value}, which is not a value of that "
-                    f"layer ({layer.values[0]}..{layer.values[-1]})"
+                    f"layer ({layer.listed})"
                 )
         for law in self._rule.invariants:
             for copy in self._claims.copies_touching(law.condition, self._move.updates):

@@ -11,6 +11,7 @@ import numpy as np
 from revlattice.compiler.errors import Error
 from revlattice.compiler.ir.layer import Array, State
 from revlattice.compiler.ir.rule import Rule
+from revlattice.compiler.ir.states import Layers
 from revlattice.runtime.files.disk import FilePath, as_path, reporting, sync
 from revlattice.runtime.files.gsd_index import keep_frames
 from revlattice.runtime.files.particles import as_frame
@@ -71,13 +72,15 @@ def read_trajectory(
     import gsd.fl
 
     source = as_path(path)
-    if not isinstance(frames, slice | None):
-        raise Error(f"frames must be a slice, such as slice(-1, None), not {frames!r}")
+    try:
+        slice.indices(slice(None) if frames is None else frames, 0)
+    except (TypeError, ValueError):
+        raise Error(f"frames must be a slice, such as slice(-1, None), not {frames!r}") from None
     with _gsd_errors("read", source), gsd.fl.open(os.fspath(source), "r") as file:
         for frame in range(file.nframes)[frames or slice(None)]:
             if (found := int(file.read_chunk(frame, f"log/{_FORMAT}")[0])) != FORMAT:
                 raise Error(f"{source} has format {found}, not {FORMAT}; upgrade revlattice")
-            yield int(file.read_chunk(frame, f"log/{_STEP}")[0]), _layers(file, frame)
+            yield int(file.read_chunk(frame, f"log/{_STEP}")[0]), Layers(_layers(file, frame))
 
 
 def _layers(file: Any, frame: int) -> dict[str, Array]:

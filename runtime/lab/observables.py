@@ -4,11 +4,11 @@ import numpy as np
 
 from revlattice.compiler.ir.layer import State
 from revlattice.compiler.ir.rule import Rule
+from revlattice.compiler.ir.states import as_arrays
 from revlattice.compiler.pipeline import check_is_rule
 from revlattice.runtime.molecules.mixture import is_molecular
 from revlattice.runtime.molecules.summary import molecular_summary
 from revlattice.runtime.simulation import Simulation
-from revlattice.runtime.states import as_arrays
 
 Sections = dict[str, dict[str, int | float]]
 

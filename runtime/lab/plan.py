@@ -72,7 +72,8 @@ def _rule(
     if name not in shipped_rules():
         source = relative_to(folder, "rule", name)
         if source.name == name and not source.suffix and not source.is_file():
-            raise Error(unknown("rule", name, shipped_rules()))
+            beside = [file.name for file in folder.glob("*.py") if file.stem == name]
+            raise Error(unknown("rule", name, [*shipped_rules(), *beside]))
     try:
         return loader(source, **parameters)
     except Error:

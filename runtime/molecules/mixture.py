@@ -10,6 +10,8 @@ from revlattice.compiler.errors import StateError, unknown
 from revlattice.compiler.ir.lattice import TRIANGULAR
 from revlattice.compiler.ir.layer import Array, Layer, State
 from revlattice.compiler.ir.rule import Rule
+from revlattice.compiler.ir.states import Layers
+from revlattice.compiler.pipeline import check_is_rule
 from revlattice.runtime.molecules.arguments import generator, is_finite, is_whole, whole_pair
 from revlattice.runtime.molecules.polymers import Sites, lay_chains, neighbours
 from revlattice.runtime.molecules.target_energy import reach_energy
@@ -46,6 +48,7 @@ def mixture(
     `energy` is the total energy a site, reached by adding heat particles or removing TKE.
     `preferred` is "uniform" or "random".
     """
+    check_is_rule(rule)
     codes = _type_codes(rule)
     width, height = _checked_size(rule, size)
     rng = generator(seed)
@@ -82,7 +85,7 @@ def mixture(
         fill_layers(rule, state, fillings, fillings, rng)
     if energy is not None:
         reach_energy(rule, state, energy, rng)
-    return state
+    return Layers(state)
 
 
 def _lack(rule: Rule) -> str | None:

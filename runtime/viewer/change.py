@@ -9,8 +9,8 @@ from revlattice.compiler.errors import Error, StateError
 from revlattice.compiler.ir.layer import State
 from revlattice.compiler.ir.node import Field
 from revlattice.compiler.ir.rule import Rule
+from revlattice.compiler.ir.states import checked_state
 from revlattice.runtime.pictures import default_layer
-from revlattice.runtime.states import checked_state
 from revlattice.runtime.viewer.molecules import natural_changes
 
 _TRIES_A_LAYER = 24

@@ -8,7 +8,6 @@ from matplotlib.colors import to_hex
 from numpy.typing import NDArray
 
 from revlattice.compiler.ir.layer import Array, Layer
-from revlattice.compiler.ir.rule import Rule
 from revlattice.runtime.picture_colours import Categories, Scale, colouring
 
 Codes = NDArray[np.unsignedinteger[Any]]
@@ -18,11 +17,8 @@ _SHADES = 256
 
 
 class Painter:
-    def __init__(self, rule: Rule) -> None:
+    def __init__(self) -> None:
         self._ranges: dict[str, tuple[int, int]] = {}
-        for layer in rule.layers.values():  # an unusable colour is refused now, not in mid-play
-            if not layer.components:
-                colouring(layer, np.array([layer.values]))
 
     def paint(self, layer: Layer, sheets: Sequence[Array]) -> tuple[Codes, Key]:
         """The sheets, one above the other, and the key to their colours."""

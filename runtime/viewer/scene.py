@@ -29,7 +29,7 @@ class Scene:
         self.start, self.end = sim.step, end
         self.first_state = dict(sim.state)
         self.size = shape_of(self.rule, self.first_state)[::-1]
-        self.painter = Painter(self.rule)
+        self.painter = Painter()
         self.terms = History()
         self.steps_a_turn, self.seconds_a_sheet = 1, 0.0  # learnt as it runs
         self.echo: Echo | None = None

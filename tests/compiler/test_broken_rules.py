@@ -6,7 +6,7 @@ import pytest
 
 import revlattice as rl
 from revlattice._cli import main
-from revlattice.runtime.states import checked_state
+from revlattice.compiler.ir.states import checked_state
 
 BROKEN = Path(__file__).parents[1] / "broken_rules"
 COLLISION = "two different states, A and B, have the same image"

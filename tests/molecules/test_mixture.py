@@ -1,20 +1,16 @@
 import re
 from collections import Counter
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import paper_rlma
 import pytest
+from random_rules import as_rule
 
 from revlattice.compiler.errors import StateError
-from revlattice.compiler.ir.layer import Layer
+from revlattice.dsl import Layer, conserved
+from revlattice.rules.rlma import RLMA
 from revlattice.runtime.molecules.mixture import mixture
-
-
-def variant(rule, **changes):
-    names = ("name", "lattice", "layers", "check_size", "conserved")
-    return SimpleNamespace(**{name: getattr(rule, name) for name in names} | changes)
 
 
 def census(state):
@@ -121,31 +117,36 @@ def test_an_unreachable_energy_gets_the_exact_reachable_range(rlma):
 
 
 def test_a_variant_may_add_types_layers_and_energy_terms(rlma):
-    labels = (*rlma.layers["type"].labels, "salt")
-    more = {
-        "type": replace(rlma.layers["type"], values=tuple(range(5)), labels=labels, colours=()),
-        "charge": Layer("charge", (-1, 0, 1), 2),
-        "age": Layer("age", (2, 3)),
-    }
-    salty = variant(
-        rlma,
-        layers={**rlma.layers, **more},
-        conserved=lambda state: {"energy": paper_rlma.energy(state) + int(state["age"].sum())},
-    )
+    class Salty(RLMA):
+        type = Layer(range(5), labels=[*rlma.layers["type"].labels, "salt"])
+        charge = Layer([-1, 0, 1], components=2)
+        age = Layer([2, 3])
+        faces_of = {**RLMA.faces_of, 4: ("V",) * 6}
+
+        @conserved
+        def energy(self, i):
+            return super().energy(i) | {"age": i.age}
+
+    salty = as_rule(Salty)
     state = mixture(salty, (8, 8), seed=1, water=0.25, salt=0.125, energy=5)
     salt = state["type"] == 4
     assert salt.sum() == 8
     assert not state["orientation"][salt].any() and not state["rke"][salt].any()
     assert np.array_equal(state["charge"], np.zeros((8, 8, 2)))
-    assert paper_rlma.energy(state) == (5 - 2) * 64
+    assert (salty.conserved(state)["energy"], state["age"].sum()) == (5 * 64, 2 * 64)
 
 
 def test_rules_that_do_not_fit_are_refused(rlma):
     with pytest.raises(StateError, match="life has no layer 'type'"):
-        mixture(variant(rlma, name="life", layers={}), (8, 8), seed=1)
-    doubled = variant(rlma, conserved=lambda state: {"energy": 2 * paper_rlma.energy(state)})
+        mixture(replace(rlma, name="life", layers={}), (8, 8), seed=1)
+
+    class Doubled(RLMA):
+        @conserved
+        def energy(self, i):
+            return 2 * sum(super().energy(i).values())
+
     with pytest.raises(StateError, match="not worth 1"):
-        mixture(doubled, (8, 8), seed=1, energy=1)
+        mixture(as_rule(Doubled), (8, 8), seed=1, energy=1)
 
 
 @pytest.mark.parametrize(

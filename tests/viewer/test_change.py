@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import revlattice as rl
-from revlattice.runtime.states import checked_state
+from revlattice.compiler.ir.states import checked_state
 from revlattice.runtime.viewer.change import change_one_value
 
 LOCKED = """

@@ -43,12 +43,6 @@ def test_rules_and_checkpoints_that_do_not_go_together(refusal, write_ring, tmp_
     assert "--rule is for checkpoints" in refusal(experiment, "--rule", "hpp")
 
 
-def test_a_colour_that_cannot_be_shown(refusal, write_ring, tmp_path):
-    experiment, rule = write_ring(tmp_path), tmp_path / "shuffle.py"
-    rule.write_text(rule.read_text().replace("([0, 1])", "([0, 1], colours=['white', 'blew'])"))
-    assert "layer 'particle' has an unusable colour" in refusal(experiment)
-
-
 def test_a_missing_extra_is_named(refusal, monkeypatch):
     monkeypatch.setitem(sys.modules, "aiohttp", None)
     assert "`view` extra" in refusal("any.toml")

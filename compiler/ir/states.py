@@ -1,7 +1,7 @@
 """Checks that what a user gives as a state is one."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +12,33 @@ from revlattice.compiler.ir.lattice import add
 from revlattice.compiler.ir.laws import Invariant
 from revlattice.compiler.ir.layer import Array, Layer, State
 from revlattice.compiler.ir.node import Node, fields_of
-from revlattice.compiler.ir.rule import Rule
 from revlattice.compiler.ir.torus import in_bands, plane, shape_of
+
+if TYPE_CHECKING:
+    from revlattice.compiler.ir.rule import Rule
+
+
+def same_state(state: State, other: object) -> bool:
+    if not isinstance(other, Mapping) or set(state) != set(other):
+        return False
+    return all(np.array_equal(state[name], other[name]) for name in state)
+
+
+class Layers(dict[str, Array]):
+    """A state that users may edit. Unlike a plain dict of arrays, it can be compared."""
+
+    def __eq__(self, other: object) -> bool:
+        return same_state(self, other)
+
+    def __ne__(self, other: object) -> bool:
+        return not same_state(self, other)
 
 
 def _site(index: Sequence[int]) -> str:
     return ", ".join(f"{name}={n}" for name, n in zip("xyz", index[::-1], strict=False))
 
 
-def as_arrays(rule: Rule, state: object) -> dict[str, NDArray[Any]]:
+def as_arrays(rule: "Rule", state: object) -> dict[str, NDArray[Any]]:
     """Checks names and shapes, which is quick whatever the size."""
     if not isinstance(state, Mapping):
         raise StateError(f"a state is a dict from layer name to array, not {type(state).__name__}")
@@ -51,7 +69,7 @@ def as_arrays(rule: Rule, state: object) -> dict[str, NDArray[Any]]:
     return arrays
 
 
-def _in_range(rule: Rule, layer: Layer, array: NDArray[Any]) -> Array:
+def _in_range(rule: "Rule", layer: Layer, array: NDArray[Any]) -> Array:
     low, high = layer.values[0], layer.values[-1]
     gapless = len(layer.values) == high - low + 1
     if not (gapless and array.dtype.kind != "f" and low <= array.min() and array.max() <= high):
@@ -59,16 +77,15 @@ def _in_range(rule: Rule, layer: Layer, array: NDArray[Any]) -> Array:
         if not allowed.all():
             index = tuple(map(int, np.unravel_index(np.argmin(allowed), array.shape)))
             component = f", component {index[-1]}," if layer.components else ""
-            values = f"{low}..{high}" if gapless else ", ".join(map(str, layer.values))
             raise StateError(
                 f"layer {layer.name!r}{component} is {array[index]} at "
-                f"{_site(index[: rule.lattice.dimensions])}; its values are {values}"
+                f"{_site(index[: rule.lattice.dimensions])}; its values are {layer.listed}"
             )
     return np.ascontiguousarray(array, layer.dtype)
 
 
 def _broken(
-    rule: Rule, law: Invariant, part: Node, state: State, index: Sequence[int]
+    rule: "Rule", law: Invariant, part: Node, state: State, index: Sequence[int]
 ) -> StateError:
     seen = []
     for field in sorted(fields_of([part]), key=lambda field: (any(field.offset), field)):
@@ -82,10 +99,15 @@ def _broken(
     )
 
 
-def checked_state(rule: Rule, state: object) -> dict[str, Array]:
+def within_layers(rule: "Rule", state: object) -> dict[str, Array]:
     """The state as contiguous arrays of each layer's type. They may share the caller's memory."""
     arrays = as_arrays(rule, state)
-    valid = {name: _in_range(rule, layer, arrays[name]) for name, layer in rule.layers.items()}
+    return {name: _in_range(rule, layer, arrays[name]) for name, layer in rule.layers.items()}
+
+
+def checked_state(rule: "Rule", state: object) -> dict[str, Array]:
+    """As `within_layers`, with the invariants checked too."""
+    valid = within_layers(rule, state)
     parts = [(law, part) for law in rule.invariants for part in build.conjuncts(law.condition)]
     for first_row, results in in_bands(rule, [part for _, part in parts], valid):
         for (law, part), holds in zip(parts, results, strict=True):
