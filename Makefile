@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # A strict editable install links each file, so it is redone whenever the list of files changes.
 SOURCES := $(sort $(shell find api compiler rules runtime -type f -not -path '*/__pycache__/*'))
 FILES := $(firstword $(shell echo $(SOURCES) | cksum))
-PIP := $(BIN)/pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict
+PIP := $(BIN)/pip install --quiet --no-compile --disable-pip-version-check --config-settings editable_mode=strict
 
 .PHONY: run verify test test-slow lint bench paper paper-large install install-dev clean
 

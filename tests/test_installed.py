@@ -31,7 +31,8 @@ def test_the_readme_example_runs_once_installed(tmp_path):
     example = next(block for block in blocks if block.startswith("import revlattice"))
     assert run("env/bin/python", "-c", example).endswith("True\n")
     assert "critters: proven" in run("env/bin/revlattice", "verify", "critters")
-    Path(tmp_path, "short.toml").write_text('rule = "rlma"\nsize = [24, 24]\nsteps = 200\n')
+    experiment = 'rule = "rlma"\nsize = [24, 24]\nsteps = 200\nstart.water = 0.5\n'
+    (tmp_path / "short.toml").write_text(experiment)
     run("env/bin/revlattice", "run", "short.toml", "--out", "out")
     assert "data:image/png" in (tmp_path / "out/report.html").read_text()
     assert list(tmp_path.glob("env/lib/*/site-packages/revlattice/runtime/viewer/static/main.js"))
