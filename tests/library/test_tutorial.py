@@ -21,12 +21,17 @@ def apply_diff(diff, path):
     path.write_text(path.read_text().replace(old, new))
 
 
+def in_outline(line):
+    """Without the witness's values, which depend on Z3's version. Line numbers stay."""
+    return re.sub(r"(?<= )([-+]?\d+|up|down)\b", "_", " ".join(line.split()))
+
+
 def check_session(session, capsys):
     for exchange in session.split("$ revlattice ")[1:]:
         command, *quoted = exchange.splitlines()
         status = main(shlex.split(command))
-        printed = "".join(capsys.readouterr()).splitlines()
-        assert [line for line in quoted if line and line not in printed] == []
+        printed = set(map(in_outline, "".join(capsys.readouterr()).splitlines()))
+        assert [line for line in quoted if line and in_outline(line) not in printed] == []
         assert status == int("REFUTED" in exchange)
 
 
