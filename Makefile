@@ -5,7 +5,10 @@ BIN := $(VENV)/bin
 # A strict editable install links each file, so it is redone whenever the list of files changes.
 SOURCES := $(sort $(shell find api compiler rules runtime -type f -not -path '*/__pycache__/*'))
 FILES := $(firstword $(shell echo $(SOURCES) | cksum))
-PIP := $(BIN)/pip install --quiet --no-compile --disable-pip-version-check --config-settings editable_mode=strict
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict
+
+# The tests start Python many times, and would compile every import again each time.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run verify test test-slow lint bench paper paper-large install install-dev clean
 
@@ -52,10 +55,9 @@ $(VENV)/user-$(FILES): pyproject.toml | $(BIN)/python
 	@rm -f $(VENV)/user-* $(VENV)/dev-*
 	@touch $@
 
-$(VENV)/dev-$(FILES): pyproject.toml | $(BIN)/python
-	$(PIP) -e '.[dev]'
-	@rm -f $(VENV)/user-* $(VENV)/dev-*
-	@touch $@ $(VENV)/user-$(FILES)
+$(VENV)/dev-$(FILES): $(VENV)/user-$(FILES)
+	$(PIP) --no-compile -e '.[dev]'
+	@touch $@
 
 clean:
 	rm -rf $(VENV) build *.egg-info
