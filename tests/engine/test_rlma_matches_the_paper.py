@@ -7,8 +7,16 @@ from revlattice.compiler.backends.instruction_sets import BACKENDS, available_ba
 from revlattice.runtime import engine
 
 
+def variants():
+    """The quick tests take each instruction set's bit lanes, and the best one's byte lanes."""
+    for number, backend in enumerate(BACKENDS[name] for name in available_backends()):
+        for variant in backend.variants:
+            quick = variant == backend or (number == 0 and variant == backend.in_bytes)
+            yield pytest.param(variant, marks=[] if quick else pytest.mark.slow)
+
+
 @pytest.fixture(
-    params=[variant for name in available_backends() for variant in BACKENDS[name].variants],
+    params=list(variants()),
     ids=lambda variant: f"{variant.name}-{variant.lanes}x{variant.lane_bits}",
 )
 def backend(request, monkeypatch):
