@@ -44,7 +44,8 @@ def draw_layer(
     if not isinstance(ax, Axes | None):
         raise Error(f"ax must be matplotlib axes, not {ax!r:.80}")
     layer = _chosen_layer(rule, name)
-    values, colours = colouring(layer, _plane_of(rule, state, layer, z))
+    sheet, z = _plane_of(rule, state, layer, z)
+    values, colours = colouring(layer, sheet)
     plane = Plane.of(rule.lattice, *values.shape[::-1])
     if ax is None:
         ax = _new_axes(plane, layer)
@@ -66,16 +67,15 @@ def draw_layer(
         ax.add_collection(cells, autolim=False)
         if marks.shows_molecules(rule, layer.name):
             in_view = {
-                name: _plane_of(rule, state, rule.layers[name], z)[y, x]
+                name: _plane_of(rule, state, rule.layers[name], z)[0][y, x]
                 for name in ("type", "orientation", "bonds")
             }
             _add_lines(ax, marks.bond_halves(in_view, centres), "0.35", cell_size / 4.5)
             _add_lines(ax, marks.orientation_bars(in_view, centres), "black", cell_size / 11)
 
     colours.explain(ax)
-    if rule.lattice.dimensions == 3:
-        height = len(state[layer.name]) // 2 if z is None else z
-        ax.set_title(f"z = {height}", loc="right", fontsize="medium")
+    if z is not None:
+        ax.set_title(f"z = {z}", loc="right", fontsize="medium")
     if title is not None:
         ax.set_title(title, parse_math=False)
     figure = ax.figure.figure  # the root, should the axes be in a subfigure
@@ -91,8 +91,8 @@ def _chosen_layer(rule: Rule, name: str | None) -> Layer:
     return rule.layers[name]
 
 
-def _plane_of(rule: Rule, state: State, layer: Layer, z: int | None) -> Array:
-    """The layer indexed [y, x]: a line is one row, and a volume is sliced."""
+def _plane_of(rule: Rule, state: State, layer: Layer, z: int | None) -> tuple[Array, int | None]:
+    """The layer indexed [y, x], and its z. A line is one row, and a volume is sliced."""
     if not hasattr(state, "keys") or layer.name not in state:
         raise StateError(f"expected a state of {rule.name}, with a layer {layer.name!r}")
     array, dimensions = np.asarray(state[layer.name]), rule.lattice.dimensions
@@ -103,10 +103,11 @@ def _plane_of(rule: Rule, state: State, layer: Layer, z: int | None) -> Array:
     if dimensions < 3:
         if z is not None:
             raise Error(f"z picks a slice of a volume, but {rule.name} is {dimensions}-dimensional")
-        return array if dimensions == 2 else array[None]
+        return array if dimensions == 2 else array[None], None
     if z is not None and not (is_whole(z) and 0 <= z < len(array)):
         raise Error(f"z must be a whole number from 0 to {len(array) - 1}, not {z!r}")
-    return np.asarray(array[len(array) // 2 if z is None else z])
+    z = len(array) // 2 if z is None else z
+    return np.asarray(array[z]), z
 
 
 def _new_axes(plane: Plane, layer: Layer) -> Axes:

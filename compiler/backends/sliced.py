@@ -103,18 +103,22 @@ class _Statements:
 
     def _binary(self, node: int, gate: Gate) -> str:
         (not_a, a), (not_b, b) = self._operand(gate.a), self._operand(gate.b)
-        if not_a != not_b if gate.kind == XOR else not_a and not_b:
-            self._negated.add(node)
         if gate.kind == XOR:
-            return f"{a} ^ {b}"
-        return f"{a} | {b}" if not_a and not_b else f"{'~' * not_a}{a} & {'~' * not_b}{b}"
+            negated, value = not_a != not_b, f"{a} ^ {b}"
+        elif not_a and not_b:
+            negated, value = True, f"{a} | {b}"
+        else:
+            negated, value = False, f"{'~' * not_a}{a} & {'~' * not_b}{b}"
+        if negated:
+            self._negated.add(node)
+        return value
 
     def _ternary(self, node: int, gate: Ternary) -> str:
-        # The instruction overwrites its first operand, so that should be one that is finished with.
         self._uses_left.subtract(gate.sources)
         plain = self._netlist.gates[node - 1 - self._netlist.inputs]
         if {plain.a >> 1, plain.b >> 1} == set(gate.sources):
             return self._binary(node, plain)
+        # The instruction overwrites its first operand, so that should be one that is finished with.
         order = sorted(gate.sources, key=lambda n: (self._uses_left[n] > 0, n in self._unloaded))
         operands = [self._operand(2 * source) for source in order]
         table = gate.table_for(order, self._negated)

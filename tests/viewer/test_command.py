@@ -43,6 +43,14 @@ def test_rules_and_checkpoints_that_do_not_go_together(refusal, write_ring, tmp_
     assert "--rule is for checkpoints" in refusal(experiment, "--rule", "hpp")
 
 
+def test_a_colour_that_cannot_be_shown(capsys, write_ring, tmp_path):
+    experiment, rule = write_ring(tmp_path), tmp_path / "shuffle.py"
+    rule.write_text(rule.read_text().replace("([0, 1])", "([0, 1], colours=['white', 'blew'])"))
+    assert main(["view", "--no-browser", str(experiment)]) == 2
+    cause, line = capsys.readouterr().err.splitlines()
+    assert "'blew' is not a colour" in cause and "particle = Layer(" in line
+
+
 def test_a_missing_extra_is_named(refusal, monkeypatch):
     monkeypatch.setitem(sys.modules, "aiohttp", None)
     assert "`view` extra" in refusal("any.toml")
